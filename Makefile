@@ -1,0 +1,33 @@
+PYTHON ?= python3
+SITE ?= demo-site
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: demo test lint ui install constraints
+
+demo: $(INSTALLED)
+	@$(BIN)/telesched demo $(SITE)
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+ui: $(INSTALLED)
+	$(BIN)/telesched ui $(SITE)
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit("telesched needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+# Pins what is installed in .venv. Local version labels (+cpu) would not resolve elsewhere.
+constraints:
+	$(BIN)/pip freeze --exclude-editable | sed 's/+.*//' > constraints.txt

@@ -1,0 +1,1 @@
+"""The asset graph, one file per group. Private."""

@@ -1,0 +1,64 @@
+"""What people read."""
+
+from datetime import date
+
+import pandas as pd
+
+from telesched_pipeline.files import digest, write_whole
+from telesched_pipeline.orchestration.pipeline import Pipeline
+from telesched_pipeline.orchestration.stage import Read, Source, gated_asset
+from telesched_pipeline.orchestration.step import Step
+from telesched_pipeline.report.exports import csv_files
+from telesched_pipeline.report.page import Check, render
+from telesched_pipeline.tables.decisions import OUTBOX
+
+_SHOWN = {
+    "hourly_census": Read(lambda p: 27 if p.clock.daily else 3, optional=True),
+    **dict.fromkeys(
+        (
+            *("unit_status", "forecasts", "scenarios", "nurse_need"),
+            *("consult_volume", "provider_schedule", "uncovered_shifts", "roster_misses"),
+        ),
+        Read(optional=True),
+    ),
+}
+
+
+def _checks(pipeline: Pipeline, day: date) -> list[Check]:
+    """The day's findings on every table, and the earlier days that are still in quarantine."""
+    checks = []
+    for name in pipeline.ancestors[OUTBOX.name]:
+        records = {d: record for d, record in pipeline.lake.held(name).items() if d <= day}
+        if pipeline.is_usable(name, day) and (record := pipeline.record(name, day)):
+            records[day] = record
+        checks += [Check(name, d, found) for d, r in records.items() for found in r.findings]
+    return checks
+
+
+def _is_delivered(pipeline: Pipeline, day: date) -> bool:
+    files = pipeline.lake.read(OUTBOX, [day])["file"]
+    return all((pipeline.site.outbox(day) / name).exists() for name in files)
+
+
+@gated_asset(
+    OUTBOX,
+    reads=_SHOWN,
+    source=Source(lambda _: True, lambda pipeline, day: digest(_checks(pipeline, day))),
+    settings=("name", "synthetic", "forecast", "nursing"),
+    tolerant=True,
+    intact=_is_delivered,
+)
+def outbox(step: Step) -> pd.DataFrame:
+    """The files in outbox/<day>/. What is held back is left out, and the report says so."""
+    pipeline = step.pipeline
+    tables = {name: step.read(name) for name in _SHOWN if pipeline.is_usable(name, step.day)}
+    missing = [name for name in _SHOWN if name in pipeline.active and name not in tables]
+    files = csv_files(tables, step.clock)
+    checks = _checks(pipeline, step.day)
+    files["report.html"] = render(step.day, tables, missing, checks, step.clock, step.settings)
+    if step.settings.synthetic:
+        files["SYNTHETIC.txt"] = "Every figure and name in this folder is synthetic.\n"
+    for name, text in files.items():
+        write_whole(pipeline.site.outbox(step.day) / name, text)
+    rows = [(name, len(text.encode()), digest(text)) for name, text in files.items()]
+    return pd.DataFrame(rows, columns=["file", "bytes", "content"])

@@ -1,0 +1,51 @@
+"""What the inbox supplies."""
+
+import pandas as pd
+
+from telesched_pipeline.clock import days_between
+from telesched_pipeline.orchestration.stage import Source, gated_asset
+from telesched_pipeline.orchestration.step import Step
+from telesched_pipeline.tables.feeds import ADT, CENSUS, CONTEXT, UNITS
+
+
+def _feed(name: str) -> Source:
+    return Source(
+        supplied=lambda pipeline: bool(pipeline.inbox.days(name) or pipeline.lake.days(name)),
+        content=lambda pipeline, day: pipeline.inbox.days(name).get(day, ""),
+    )
+
+
+def _readings(step: Step) -> pd.DataFrame:
+    days = days_between(step.first, step.day)
+    published = step.pipeline.lake.read(step.stage.table, days)
+    return step.pipeline.inbox.rows(step.stage.name, days, published)
+
+
+@gated_asset(CENSUS, source=_feed(CENSUS.name), history=True)
+def census(step: Step) -> pd.DataFrame:
+    """Patients present per unit and hour, from inbox/census. A missing hour has no row."""
+    return _readings(step)
+
+
+@gated_asset(ADT, source=_feed(ADT.name), history=True)
+def adt(step: Step) -> pd.DataFrame:
+    """Admissions, discharges and transfers per unit and hour, from inbox/adt. Optional."""
+    return _readings(step)
+
+
+@gated_asset(CONTEXT, source=_feed(CONTEXT.name), history=True)
+def care_context(step: Step) -> pd.DataFrame:
+    """Emergency census and scheduled surgeries per hour, from inbox/context. Optional."""
+    return _readings(step)
+
+
+_UNIT_FILES = Source(
+    supplied=lambda pipeline: bool(pipeline.inbox.units_hash),
+    content=lambda pipeline, _: pipeline.inbox.units_hash or "",
+)
+
+
+@gated_asset(UNITS, source=_UNIT_FILES, settings=("input",))
+def units(step: Step) -> pd.DataFrame:
+    """Each unit's hospital, capacity and acuity, from inbox/units. Optional."""
+    return step.pipeline.inbox.units()

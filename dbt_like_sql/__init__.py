@@ -1,0 +1,1 @@
+"""SQL models: one SELECT per file, tied by ref(), run by DuckDB."""

@@ -1,0 +1,1 @@
+"""What starts runs and reports on them. Private."""

@@ -1,0 +1,67 @@
+"""Start runs when the inbox changes, one after another until the site is up to date."""
+
+import json
+import time
+from datetime import date
+from pathlib import Path
+
+import dagster as dg
+
+from telesched_pipeline.files import digest
+from telesched_pipeline.orchestration.assets import SiteResource
+from telesched_pipeline.orchestration.graph import range_tags
+from telesched_pipeline.orchestration.planner import next_run
+from telesched_pipeline.orchestration.runner import alert_unreadable
+
+_SETTLE_SECONDS = 5
+_BUSY = [
+    dg.DagsterRunStatus.QUEUED,
+    dg.DagsterRunStatus.STARTING,
+    dg.DagsterRunStatus.STARTED,
+    dg.DagsterRunStatus.CANCELING,
+]
+
+
+def inbox_sensor(job: str, start: date) -> dg.SensorDefinition:
+    @dg.sensor(
+        name="inbox_sensor",
+        job_name=job,
+        minimum_interval_seconds=15,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description=__doc__,
+    )
+    def sensor(
+        context: dg.SensorEvaluationContext, site: SiteResource
+    ) -> dg.RunRequest | dg.SkipReason:
+        if context.instance.get_runs(dg.RunsFilter(statuses=_BUSY), limit=1):
+            return dg.SkipReason("A run is in progress.")
+        files = _watched(Path(site.root))
+        if any(0 <= time.time() - changed < _SETTLE_SECONDS for changed, _ in files.values()):
+            return dg.SkipReason("A file may still be being written.")
+        seen = {"files": digest(files), "runs": context.instance.get_run_ids(limit=1)}
+        cursor = json.loads(context.cursor or "{}")
+        if cursor.get("seen") == seen:
+            return dg.SkipReason("Nothing has changed.")
+
+        pipeline = site.pipeline()
+        alert_unreadable(pipeline)
+        run = pipeline.last_day and next_run(pipeline, pipeline.last_day, earliest=start)
+        request = digest([seen["files"], run])
+        context.update_cursor(json.dumps({"seen": seen, "request": request}))
+        if not run:
+            if pipeline.first_day and pipeline.first_day < start:
+                return dg.SkipReason(f"Reload the definitions to load the days before {start}.")
+            return dg.SkipReason("The site is up to date.")
+        if cursor.get("request") == request:
+            return dg.SkipReason("The last run got no further. See its log and alerts.jsonl.")
+        assets = [dg.AssetKey(name) for name in run.assets]
+        return dg.RunRequest(asset_selection=assets, tags=range_tags(run))
+
+    return sensor
+
+
+def _watched(root: Path) -> dict[str, tuple[float, int]]:
+    """When each input, rule and setting file last changed, and its size."""
+    paths = (*root.glob("*.toml"), *root.glob("expectations/*"), *root.glob("inbox/**/*"))
+    stats = {str(path): path.stat() for path in paths if path.is_file()}
+    return {path: (stat.st_mtime, stat.st_size) for path, stat in stats.items()}

@@ -1,0 +1,3 @@
+from telesched_pipeline.cli import main
+
+main()

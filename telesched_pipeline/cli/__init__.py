@@ -1,0 +1,33 @@
+"""The `telesched` command. Heavy imports wait inside each command, so that --help is quick.
+
+Exit status: 0 done, 1 a gate or a run failed, 2 bad input or usage.
+"""
+
+import typer
+
+from telesched_pipeline.cli import backtest, roster, sites
+from telesched_pipeline.cli.console import complain
+from telesched_pipeline.errors import InputError
+
+app = typer.Typer(
+    help="Census forecasts, scenarios and provider schedules from a health system's daily feeds.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # they would print local variables, and so the data
+)
+for command in (sites.demo, sites.init, sites.run, sites.ui, backtest.backtest, roster.roster):
+    app.command()(command)
+
+
+def main(args: list[str] | None = None) -> None:
+    try:
+        app(args, prog_name="telesched")
+    except InputError as error:
+        complain(str(error))
+        raise SystemExit(2) from None
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        is_misuse = isinstance(
+            error, FileExistsError | NotADirectoryError | IsADirectoryError | PermissionError
+        )
+        raise SystemExit(2 if is_misuse else 1) from None

@@ -1,0 +1,110 @@
+"""The commands that work on a site."""
+
+import os
+import sys
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from telesched_pipeline.cli.console import complain, console, progress, warn
+from telesched_pipeline.errors import InputError
+
+SiteFolder = Annotated[Path, typer.Argument(metavar="SITE", help="The site's folder.")]
+
+
+def demo(
+    folder: SiteFolder,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same system.")] = 1,
+    days: Annotated[
+        int, typer.Option(min=1, max=3650, help="Days of history, to yesterday.")
+    ] = 120,
+) -> None:
+    """Make a synthetic health system and run every branch on it.
+
+    Example: telesched demo demo-site
+    """
+    from telesched_pipeline.clock import Clock
+    from telesched_pipeline.demo import ZONE, create_demo
+    from telesched_pipeline.site import SETTINGS_FILE, Site
+
+    if (folder / SETTINGS_FILE).exists() and Site.open(folder).settings.synthetic:
+        console.print(f"Using the synthetic health system already in {folder}")
+    elif folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty and is not a demo site; name a new folder")
+    else:
+        with progress(f"Making a synthetic health system in {folder}"):
+            create_demo(folder, Clock(ZONE).today() - timedelta(1), days, seed)
+    run(folder)
+
+
+def init(
+    folder: SiteFolder,
+    timezone: Annotated[str, typer.Option(help="The IANA zone in which days are cut.")] = "UTC",
+) -> None:
+    """Make a site: commented settings, inbox folders and input templates.
+
+    Example: telesched init my-site --timezone America/Chicago
+    """
+    from telesched_pipeline.site import Site
+
+    site = Site.create(folder, timezone)
+    console.print(
+        f"Made {folder}. Put census exports in {site.inbox('census')} (templates/ shows the"
+        f" columns), then: telesched run {folder}"
+    )
+
+
+def run(
+    folder: SiteFolder,
+    date: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], help="The day to run. Default: the inbox's last."),
+    ] = None,
+) -> None:
+    """Bring a site up to a day, and print the path of that day's report.
+
+    Example: telesched run my-site --date 2025-04-30
+    """
+    from telesched_pipeline.orchestration.runner import bring_up_to
+    from telesched_pipeline.site import Site
+
+    site = Site.open(folder)
+    with progress(f"Running {site.settings.name}"):
+        summary = bring_up_to(site, date.date() if date else None)
+    if not summary.runs:
+        console.print(f"Nothing new up to {summary.day}")
+    for line in summary.held_earlier:
+        warn(line)
+    for line in (*summary.failures, *summary.bad_input):
+        complain(line)
+    report = site.outbox(summary.day) / "report.html"
+    if report.exists():
+        typer.echo(report)
+    raise typer.Exit(2 if summary.bad_input else 1 if summary.failures else 0)
+
+
+def ui(
+    folder: SiteFolder,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
+) -> None:
+    """Serve the Dagster UI on loopback, with the daemon for backfills, sensors and the schedule.
+
+    Example: telesched ui my-site
+    """
+    from telesched_pipeline.orchestration.instance import open_instance
+    from telesched_pipeline.orchestration.pipeline import Pipeline
+    from telesched_pipeline.site import SITE_VARIABLE, Site
+
+    site = Site.open(folder)
+    Pipeline(site)  # a lake that cannot be opened is reported here, not in the server's log
+    open_instance(site).dispose()  # or else the server and the daemon race to create it
+    console.print(f"Starting the UI at http://127.0.0.1:{port} (stop it with Ctrl-C)")
+    command = ["dagster", "dev", "-m", "telesched_pipeline.definitions", "--host", "127.0.0.1"]
+    os.chdir(site.root)
+    os.execve(
+        sys.executable,
+        [sys.executable, "-m", *command, "--port", str(port), "--log-level", "warning"],
+        {**os.environ, SITE_VARIABLE: str(site.root), "DAGSTER_HOME": str(site.dagster_home)},
+    )

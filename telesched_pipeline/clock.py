@@ -1,0 +1,85 @@
+"""Steps, instants and local days. Every conversion between UTC and wall-clock time is here."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+_EPOCH = pd.Timestamp("1970-01-01")
+_HOUR = pd.Timedelta(hours=1)
+
+
+def days_between(first: date, last: date) -> list[date]:
+    """Both ends included."""
+    return [first + timedelta(n) for n in range((last - first).days + 1)]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A series' time axis: numbered steps of one elapsed hour, or of one local day."""
+
+    zone: str = "UTC"
+    daily: bool = False
+
+    @property
+    def steps_per_day(self) -> int:
+        return 1 if self.daily else 24
+
+    @property
+    def season(self) -> int:
+        """Steps in the shortest cycle that census follows: a day of hours, or a week of days."""
+        return 7 if self.daily else 24
+
+    def today(self) -> date:
+        return datetime.now(ZoneInfo(self.zone)).date()
+
+    def local(self, times: pd.Series) -> pd.Series:
+        return times.dt.tz_convert(self.zone).dt.tz_localize(None)
+
+    def day_of(self, times: pd.Series) -> pd.Series:
+        return self.local(times).dt.normalize()
+
+    def instants(self, wall: pd.Series, first_pass: pd.Series | None = None) -> pd.Series:
+        """UTC for wall-clock times. `first_pass` settles the hour that autumn repeats."""
+        earlier = np.ones(len(wall), bool) if first_pass is None else first_pass.to_numpy()
+        local = wall.dt.tz_localize(self.zone, ambiguous=earlier, nonexistent="shift_forward")
+        return local.dt.tz_convert("UTC")
+
+    def step_of(self, times: pd.Series) -> pd.Series:
+        """The step that each instant falls in."""
+        if self.daily:
+            return (self.day_of(times) - _EPOCH).dt.days
+        return (times - self._hour_zero) // _HOUR
+
+    def time_of(self, steps: pd.Series) -> pd.Series:
+        """The instant at which each step begins."""
+        if self.daily:
+            return self.instants(_EPOCH + pd.to_timedelta(steps, unit="D"))
+        return self._hour_zero + pd.to_timedelta(steps, unit="h")
+
+    def first_step(self, day: date) -> int:
+        return int(self.step_of(self.instants(pd.Series([pd.Timestamp(day)]))).iloc[0])
+
+    def frame(self, first: int, last: int) -> pd.DataFrame:
+        """One row per step, both ends included: step, time, local_time and day."""
+        steps = pd.Series(np.arange(first, last + 1))
+        times = self.time_of(steps)
+        local = self.local(times)
+        return pd.DataFrame(
+            {"step": steps, "time": times, "local_time": local, "day": local.dt.normalize()}
+        )
+
+    def frame_of_days(self, first: date, last: date) -> pd.DataFrame:
+        return self.frame(self.first_step(first), self.first_step(last + timedelta(1)) - 1)
+
+    def text(self, times: pd.Series) -> pd.Series:
+        """ISO 8601 wall-clock time, as outputs show it."""
+        return self.local(times).dt.strftime("%Y-%m-%d" if self.daily else "%Y-%m-%dT%H:%M:%S")
+
+    @property
+    def _hour_zero(self) -> pd.Timestamp:
+        # In zones such as India's, local hours begin on the half hour of UTC.
+        offset = ZoneInfo(self.zone).utcoffset(datetime(2025, 1, 1)) or timedelta()
+        return _EPOCH.tz_localize("UTC") - offset % timedelta(hours=1)

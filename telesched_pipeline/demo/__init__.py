@@ -1,0 +1,24 @@
+"""A synthetic health system, made from a seed. Private."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from telesched_pipeline.demo.flow import simulate
+from telesched_pipeline.demo.workbooks import write_workbooks
+from telesched_pipeline.files import write_whole
+from telesched_pipeline.site import Site
+
+ZONE = "America/Chicago"
+_PLANNING_LEAD = timedelta(7)
+
+
+def create_demo(root: Path, last: date, days: int, seed: int) -> Site:
+    """A new site whose inbox holds `days` days up to `last`, and workbooks for the weeks after."""
+    site = Site.create(root, ZONE, name="Demo Health (synthetic)", synthetic=True)
+    for table, rows in simulate(last - timedelta(days - 1), last, ZONE, seed).items():
+        write_whole(site.inbox(table) / f"synthetic_{table}.csv", rows.to_csv(index=False))
+    month = pd.Period(last + _PLANNING_LEAD, "M")
+    write_workbooks(site.inbox("roster") / str(month), month, seed)
+    return site

@@ -1,0 +1,77 @@
+"""A made-up telemedicine group's five workbooks, laid out as schedulers keep them."""
+
+import random
+from collections.abc import Sequence
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+
+from telesched_pipeline.demo.flow import HOSPITALS
+
+_SHIFTS = ("MD1", "MD2", "PM")
+_CLINICS = [f"Demo Site {n:02}" for n in range(1, 19)]
+_PROVIDERS = [f"Demo Provider {n:02}" for n in range(1, 21)]
+_FULL_TIMERS = 9
+
+
+def write_workbooks(folder: Path, month: pd.Period, seed: int) -> None:
+    draw = random.Random(seed)
+    sites = [*HOSPITALS, *_CLINICS]
+    volume = {site: 5 * HOSPITALS.get(site, 0) or draw.uniform(0.3, 1.3) for site in sites}
+    contracts: list[list[object]] = []
+    for number, name in enumerate(_PROVIDERS):
+        full_time, nights = number < _FULL_TIMERS, number % 3 != 0
+        total = 14 if full_time else draw.randint(4, 7)
+        terms = [total, 4 if full_time else 2, total // 2 if nights else 0]
+        contracts.append(
+            [name, "FT" if full_time else "IC", "MD1, PM" if nights else "MD2", *terms]
+        )
+    whole_month = f"1--{month.days_in_month}"
+    sheets: dict[str, list[list[object]]] = {
+        "Provider contract": [
+            [
+                *("Provider Name", "Contract type", "Shift preference"),
+                *("Total shift count", "Weekend shift count", "PM shift count"),
+            ],
+            *contracts,
+        ],
+        "Provider Credentialing": [
+            ["Provider", "Credentialed Facilities"],
+            *([name, ", ".join(s for s in sites if draw.random() < 0.8)] for name in _PROVIDERS),
+        ],
+        "Provider Availability": [
+            [None, None, *_PROVIDERS],
+            *(
+                [f"{day:%a}", day.day, *(_availability(draw) for _ in _PROVIDERS)]
+                for day in pd.date_range(month.start_time, periods=month.days_in_month)
+            ),
+        ],
+        "Facility Coverage": [
+            ["Facility", "Shift", "Coverage dates"],
+            *(
+                [site if shift == _SHIFTS[0] else None, shift, dates]
+                for site in sites
+                for shift in _SHIFTS
+                for dates in [whole_month if site in HOSPITALS or draw.random() < 0.8 else "None"]
+            ),
+        ],
+        "Facility volume": [
+            ["facility_name", *(f"Volume {shift}" for shift in _SHIFTS)],
+            *([s, *(round(volume[s] * share, 2) for share in (1, 1.2, 0.7))] for s in sites),
+        ],
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, rows in sheets.items():
+        _save(folder / f"{name}.xlsx", rows)
+
+
+def _availability(draw: random.Random) -> str | None:
+    return draw.choices([None, "Unavailable", "AM only", "PM only"], [70, 24, 3, 3])[0]
+
+
+def _save(path: Path, rows: Sequence[Sequence[object]]) -> None:
+    book = openpyxl.Workbook()
+    for row in (["Synthetic data: every name and figure is made up."], [], *rows):
+        book.active.append(row)
+    book.save(path)

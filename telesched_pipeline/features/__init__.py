@@ -1,0 +1,1 @@
+"""SQL features and the leakage filter. Private."""

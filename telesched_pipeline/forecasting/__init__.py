@@ -1,0 +1,1 @@
+"""Census forecasts per unit and horizon. Private."""

@@ -1,0 +1,76 @@
+"""What the readers of one month's workbooks share."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from telesched_pipeline.findings import Finding
+from telesched_pipeline.ingest.sheets import plain, read_columns
+from telesched_pipeline.ingest.values import Cells
+from telesched_pipeline.roster_rules import Rules
+
+_MOST_NAMES = 12
+
+
+@dataclass
+class Reading:
+    month: pd.Period
+    rules: Rules
+    problems: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
+    # The providers behind each name (see `name_key`): one, unless there are namesakes.
+    providers: dict[str, list[str]] = field(default_factory=dict)
+
+    def cells(self, path: Path, names: Mapping[str, Sequence[str]]) -> Cells:
+        where, text = read_columns(path, names, [[column] for column in names])
+        return Cells(where, text, self.problems)
+
+    def warn(self, expectation: str, message: str, names: Sequence[str]) -> None:
+        if names:
+            listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
+            self.warnings.append(Finding(expectation, "warn", len(names), f"{message}: {listed}."))
+
+    def shift(self, text: str) -> str | None:
+        return next((name for name in self.rules.shifts if plain(name) == plain(text)), None)
+
+    def match(self, where: str, what: str, names: Mapping[int, str]) -> dict[int, str]:
+        """The provider behind each numbered row or column. Namesakes pair up in order."""
+        places: dict[str, list[int]] = {}
+        for place, name in names.items():
+            places.setdefault(name_key(name), []).append(place)
+        matched, strangers = {}, []
+        for key, own in places.items():
+            providers = self.providers.get(key, [])
+            if not providers:
+                strangers.append(names[own[0]])
+            elif len(providers) == 1:
+                matched.update(dict.fromkeys(own, providers[0]))
+            elif len(providers) == len(own):
+                matched.update(zip(own, providers, strict=True))
+            else:
+                self.problems.append(
+                    f"{where}, {what} {', '.join(map(str, own))}: {names[own[0]]} has"
+                    f" {len(providers)} contracts and {len(own)} entries here, so they cannot be"
+                    " paired; give each person a name of their own"
+                )
+        self.warn(
+            "provider_has_contract",
+            f"{Path(where).name} names people without a contract, who are left out",
+            strangers,
+        )
+        return matched
+
+    def all_but(self, found: set[str]) -> list[str]:
+        return [p for providers in self.providers.values() for p in providers if p not in found]
+
+
+def name_key(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def listed(text: str) -> list[str]:
+    """The items of a cell that holds a list."""
+    return [item.strip() for item in re.split(r"[,;|\n]", text) if item.strip()]

@@ -1,0 +1,1 @@
+"""The gate, the planner and their Dagster wiring. Private."""

@@ -1,0 +1,1 @@
+"""What the staffing office reads. Private."""

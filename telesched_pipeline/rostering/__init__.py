@@ -1,0 +1,1 @@
+"""Telemedicine provider schedules. Private."""

@@ -1,0 +1,1 @@
+"""Joint paths of shift census, and the nurses they imply. Private."""

@@ -1,0 +1,75 @@
+"""A site: the one folder that holds a deployment's settings, inputs and outputs."""
+
+import os
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from string import Template
+from typing import Self
+
+from telesched_pipeline.config import Settings, load_toml, validated
+from telesched_pipeline.errors import InputError
+from telesched_pipeline.files import write_whole
+from telesched_pipeline.templates import template
+
+SITE_VARIABLE = "TELESCHED_SITE"
+SETTINGS_FILE = "telesched.toml"
+
+_INPUT_TEMPLATES = {
+    "census": "time,unit,census\n2025-01-01 00:00,4 West,24\n2025-01-01 01:00,4 West,25\n",
+    "adt": "time,unit,admits,discharges,transfers_in,transfers_out\n"
+    "2025-01-01 00:00,4 West,2,1,0,0\n",
+    "context": "time,unit,ed_census,scheduled_surgeries\n2025-01-01 00:00,4 West,31,0\n",
+    "units": "unit,hospital,capacity,acuity\n4 West,General,32,med_surg\n",
+}
+
+
+@dataclass(frozen=True)
+class Site:
+    root: Path
+    settings: Settings
+
+    @classmethod
+    def open(cls, root: Path) -> Self:
+        if not (root / SETTINGS_FILE).is_file():
+            raise InputError(f"{root} has no {SETTINGS_FILE}; make it with `telesched init {root}`")
+        return cls(root.resolve(), load_toml(Settings, root / SETTINGS_FILE))
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        if not os.environ.get(SITE_VARIABLE):
+            raise InputError(f"set {SITE_VARIABLE} to a site's folder, or use `telesched ui SITE`")
+        return cls.open(Path(os.environ[SITE_VARIABLE]))
+
+    @classmethod
+    def create(
+        cls, root: Path, timezone: str, name: str = "Health system", synthetic: bool = False
+    ) -> Self:
+        validated(Settings, {"timezone": timezone}, "")
+        if (root / SETTINGS_FILE).exists():
+            raise InputError(f"{root} is a site already; its {SETTINGS_FILE} was left as it is")
+        for folder in (*_INPUT_TEMPLATES, "roster"):
+            (root / "inbox" / folder).mkdir(parents=True, exist_ok=True)
+        starters = {f"templates/{table}.csv": text for table, text in _INPUT_TEMPLATES.items()}
+        starters["roster-rules.toml"] = template("roster-rules.toml")
+        starters[SETTINGS_FILE] = Template(template(SETTINGS_FILE)).substitute(
+            name=name, timezone=timezone, synthetic=str(synthetic).lower()
+        )
+        for path, text in starters.items():
+            if not (root / path).exists():
+                write_whole(root / path, text)
+        return cls.open(root)
+
+    def inbox(self, table: str) -> Path:
+        return self.root / "inbox" / table
+
+    def outbox(self, day: date) -> Path:
+        return self.root / "outbox" / day.isoformat()
+
+    @property
+    def alert_log(self) -> Path:
+        return self.root / "alerts.jsonl"
+
+    @property
+    def dagster_home(self) -> Path:
+        return self.root / "dagster"

@@ -1,0 +1,65 @@
+"""What a table promises: its columns, their types and its key."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import pandas as pd
+import pyarrow as pa
+
+Kind = Literal["text", "integer", "number", "flag", "date", "instant"]
+_ARROW = {
+    "text": pa.string(),
+    "integer": pa.int64(),
+    "number": pa.float64(),
+    "flag": pa.bool_(),
+    "date": pa.date32(),
+    "instant": pa.timestamp("us", "UTC"),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    description: str
+
+
+DAY = Column("day", "date", "The partition: the row was known at the end of this local day.")
+UNIT = Column("unit", "text", "Nursing unit or department.")
+TIME = Column("time", "instant", "Start of the hour (of the day, for daily census), in UTC.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every table leads with `day`. Within a day, `key` identifies a row and orders the rows."""
+
+    name: str
+    key: tuple[str, ...]
+    own_columns: tuple[Column, ...]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return (DAY, *self.own_columns)
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return pa.schema([(column.name, _ARROW[column.kind]) for column in self.columns])
+
+    def to_arrow(self, frame: pd.DataFrame) -> pa.Table:
+        """The contract's columns, typed and in key order. Raises if one is missing or mistyped."""
+        if frame.empty:
+            return self.schema.empty_table()
+        rows = pa.Table.from_pandas(frame[self.schema.names], preserve_index=False)
+        rows = rows.replace_schema_metadata().cast(self.schema)
+        return rows.sort_by([(name, "ascending") for name in ("day", *self.key)])
+
+    def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return to_frame(self.to_arrow(frame))
+
+    def empty(self) -> pd.DataFrame:
+        return to_frame(self.schema.empty_table())
+
+
+def to_frame(rows: pa.Table) -> pd.DataFrame:
+    return rows.to_pandas(date_as_object=False)
