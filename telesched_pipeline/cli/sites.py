@@ -105,6 +105,16 @@ def ui(
     os.chdir(site.root)
     os.execve(
         sys.executable,
-        [sys.executable, "-m", *command, "--port", str(port), "--log-level", "warning"],
+        [
+            sys.executable,
+            "-W",
+            "ignore:Function `dev_command`",
+            "-m",
+            *command,
+            "--port",
+            str(port),
+            "--log-level",
+            "warning",
+        ],
         {**os.environ, SITE_VARIABLE: str(site.root), "DAGSTER_HOME": str(site.dagster_home)},
     )

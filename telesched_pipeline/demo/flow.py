@@ -36,7 +36,7 @@ def simulate(first: date, last: date, zone: str, seed: int) -> dict[str, pd.Data
     draw = np.random.default_rng(seed)
     hours = Clock(zone).frame_of_days(first - timedelta(_WARM_UP_DAYS), last)
     hour, weekday = (
-        getattr(hours["local_time"].dt, part).to_numpy() for part in ("hour", "weekday")
+        getattr(hours["local_time"].dt, part).to_numpy() for part in ("hour", "day_of_week")
     )
     rhythm = (1 + 0.6 * np.cos(2 * np.pi * (hour - 16) / 24)) * _WEEKDAY_RHYTHM[weekday]
     shared_surge = _surge(len(hours), 0.12, draw)
@@ -101,4 +101,5 @@ def _departures(
     ready = arrivals + stay.astype(int)
     after_rounds = ready - hour[ready.clip(max=len(hour) - 1)] + draw.normal(13, 2, len(ready))
     is_planned = (draw.random(len(ready)) < 0.8) & (ready < len(hour))
-    return np.maximum(np.where(is_planned, after_rounds.round().astype(int), ready), arrivals + 1)
+    leaving = np.where(is_planned, after_rounds.round(), ready)
+    return np.asarray(np.maximum(leaving, arrivals + 1), dtype=np.int64)

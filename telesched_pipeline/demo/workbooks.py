@@ -28,7 +28,7 @@ def write_workbooks(folder: Path, month: pd.Period, seed: int) -> None:
             [name, "FT" if full_time else "IC", "MD1, PM" if nights else "MD2", *terms]
         )
     whole_month = f"1--{month.days_in_month}"
-    sheets: dict[str, list[list[object]]] = {
+    sheets: dict[str, list[Sequence[object]]] = {
         "Provider contract": [
             [
                 *("Provider Name", "Contract type", "Shift preference"),

@@ -52,7 +52,11 @@ class Feed:
 
 FEEDS = {
     feed.table.name: feed
-    for feed in (Feed(CENSUS, "census"), Feed(ADT, "adt", adds_up=True), Feed(CONTEXT, "context", unit_optional=True))
+    for feed in (
+        Feed(CENSUS, "census"),
+        Feed(ADT, "adt", adds_up=True),
+        Feed(CONTEXT, "context", unit_optional=True),
+    )
 }
 
 

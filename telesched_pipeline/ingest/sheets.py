@@ -17,6 +17,8 @@ from telesched_pipeline.errors import InputError
 
 _HEADER_WITHIN = 30
 _DELIMITERS = ",;\t|"
+# Western text has lone accents. Runs of high bytes, or pieces of UTF-8, mean another encoding.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 _PASSED_OVER = (".tmp", ".part", ".partial", ".crdownload", ".filepart", ".md")
 
 
@@ -134,7 +136,7 @@ def _decoded(path: Path, raw: bytes) -> str:
     elif b"\0" in raw[:2]:
         encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
     else:
-        encodings = ["utf-8", "cp1252"]
+        encodings = ["utf-8"] if _NOT_WESTERN.search(raw) else ["utf-8", "cp1252"]
     for encoding in encodings:
         try:
             text = raw.decode(encoding)
@@ -142,6 +144,8 @@ def _decoded(path: Path, raw: bytes) -> str:
             continue
         if "\0" not in text:
             return text.replace("\ufeff", "")
+    if b"\0" not in raw:
+        raise InputError(f"{path}: its text encoding is unclear; save it again as UTF-8")
     raise InputError(f"{path}: not CSV, xlsx or Parquet; unpack it or save it as one of those")
 
 
@@ -170,7 +174,7 @@ def _workbook(path: Path, raw: bytes) -> list[Sheet]:
 
 def _worksheet(path: Path, sheet: Any) -> Sheet:
     sheet.reset_dimensions()  # formatting can stretch the stated size to column XFD
-    rows, black = [], set()
+    rows, black = [], set[tuple[int, int]]()
     for index, cells in enumerate(sheet.iter_rows()):
         rows.append([_text(cell.value) for cell in cells])
         black.update((index, at) for at in _black_cells(cells))

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 import pyarrow as pa
@@ -57,7 +57,7 @@ class Lake:
     def __init__(self, site_root: Path, timezone: str) -> None:
         self.root = site_root / "lake"
         self._quarantine = site_root / "quarantine"
-        self._about = {"format": FORMAT_VERSION, "timezone": timezone}
+        self._about: dict[str, Any] = {"format": FORMAT_VERSION, "timezone": timezone}
         self._records: dict[tuple[str, date], Record | None] = {}
         self._held: dict[str, dict[date, Record]] = {}
         self._check_about()

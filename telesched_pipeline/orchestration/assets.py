@@ -2,14 +2,18 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.asset_checks.asset_check_evaluation import (
+    AssetCheckEvaluationTargetMaterializationData as Target,
+)
 
 from telesched_pipeline.errors import InputError
+from telesched_pipeline.findings import Finding
 from telesched_pipeline.orchestration.gate import Outcome, run_stage
 from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.orchestration.stage import Stage
@@ -37,6 +41,7 @@ def dagster_asset(stage: Stage, partitions: dg.DailyPartitionsDefinition) -> dg.
         asset=stage.name,
         description=f"expectations/{stage.name}.yaml, run before the day is published.",
         partitions_def=partitions,
+        blocking=True,
     )
 
     @dg.asset(
@@ -59,8 +64,8 @@ def dagster_asset(stage: Stage, partitions: dg.DailyPartitionsDefinition) -> dg.
             # Skipping would make Dagster skip everything downstream of an optional input.
             note = "This site does not supply the input, so there is nothing to publish."
             yield dg.MaterializeResult(metadata={"status": note, "dagster/row_count": 0})
-            for day in days:
-                yield _evaluation(stage, day, True, description=note)
+            yield from _evaluations(context, stage, dict.fromkeys(days, ()))
+        yield dg.Output(None, output_name=check.get_python_identifier())
 
     return asset
 
@@ -77,7 +82,7 @@ def _run(
         # Only the type: the text of an unexpected error could quote the data.
         cause = error.without_values if isinstance(error, InputError) else type(error).__name__
         remedy = f"See run {context.run.run_id} in the Dagster UI."
-        alert = Alert("block", stage.name, str(days[-1]), "step_succeeds", 1, cause, "", remedy)
+        alert = Alert("block", stage.name, str(days[-1]), "step_succeeds", 1, cause, remedy)
         raise_alerts(pipeline.site.alert_log, [alert])
         _log.error("%s failed for %s: %s: %s", stage.name, span, type(error).__name__, error)
         raise
@@ -105,19 +110,9 @@ def _report(
             context.add_asset_metadata(metadata, partition_key=key)
     if not bad:
         yield dg.MaterializeResult()
-    for outcome in outcomes:
-        if outcome.record:
-            findings = outcome.record.findings
-            yield _evaluation(
-                stage,
-                outcome.day,
-                not findings,
-                severity=dg.AssetCheckSeverity.WARN
-                if outcome.is_good
-                else dg.AssetCheckSeverity.ERROR,
-                description="\n\n".join(map(str, findings)) or "Every expectation holds.",
-                metadata={finding.expectation: finding.count for finding in findings},
-            )
+    yield from _evaluations(
+        context, stage, {o.day: o.record.findings for o in outcomes if o.record}
+    )
     if bad:
         causes = "\n".join(f"{o.day}: {o.status}: {o.cause}" for o in bad[:_MOST_CAUSES])
         raise dg.Failure(
@@ -136,8 +131,37 @@ def _metadata(pipeline: Pipeline, stage: Stage, outcome: Outcome) -> dict[str, A
     }
 
 
-def _evaluation(stage: Stage, day: date, passed: bool, **details: Any) -> dg.AssetCheckEvaluation:
-    # An AssetCheckResult would lose its day in a run over a range.
-    return dg.AssetCheckEvaluation(
-        dg.AssetKey(stage.name), CHECK, passed, partition=str(day), **details
+def _evaluations(
+    context: dg.AssetExecutionContext, stage: Stage, verdicts: Mapping[date, Sequence[Finding]]
+) -> Iterator[dg.AssetCheckEvaluation]:
+    """An AssetCheckResult would lose its day in a run over a range, so these are built by hand."""
+    key = dg.AssetKey(stage.name)
+    targets = _latest_materializations(context.instance, key, [str(day) for day in verdicts])
+    for day, findings in verdicts.items():
+        blocks = any(finding.blocks for finding in findings)
+        yield dg.AssetCheckEvaluation(
+            key,
+            CHECK,
+            passed=not findings,
+            metadata={finding.expectation: finding.count for finding in findings},
+            target_materialization_data=targets.get(str(day)),
+            severity=dg.AssetCheckSeverity.ERROR if blocks else dg.AssetCheckSeverity.WARN,
+            description="\n\n".join(map(str, findings)) or "No expectation failed.",
+            partition=str(day),
+        )
+
+
+def _latest_materializations(
+    instance: dg.DagsterInstance, key: dg.AssetKey, days: list[str]
+) -> dict[str | None, Target]:
+    """The UI shows a day's verdict only if it points at the day's latest materialization."""
+    ids = instance.get_latest_storage_id_by_partition(
+        key, dg.DagsterEventType.ASSET_MATERIALIZATION, set(days)
     )
+    if not ids:
+        return {}
+    wanted = dg.AssetRecordsFilter(key, storage_ids=list(ids.values()))
+    return {
+        record.partition_key: Target(record.storage_id, record.run_id, record.timestamp)
+        for record in instance.fetch_materializations(wanted, limit=len(ids)).records
+    }

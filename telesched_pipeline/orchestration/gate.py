@@ -46,7 +46,7 @@ def run_stage(
     """Bring the days up to date, each on its own merits. Returns the alerts that are new."""
     causes = {day: _waits_for(pipeline, stage, day) for day in days}
     stale = {stage.partition(d) for d in days if not causes[d] and not pipeline.is_fresh(stage, d)}
-    news = {}
+    news: dict[date, list[Finding]] = {}
     for first, last in _batches(sorted(stale), _MOST_DAYS_AT_ONCE if stage.history else 1):
         news |= _compute_and_judge(Step(pipeline, stage, first, last))
     outcomes = []

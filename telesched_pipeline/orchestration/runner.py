@@ -6,6 +6,7 @@ from datetime import date
 
 import pandas as pd
 
+from telesched_pipeline.clock import days_between
 from telesched_pipeline.errors import InputError, raise_all
 from telesched_pipeline.lake.store import Record
 from telesched_pipeline.orchestration.gate import UNREADABLE
@@ -40,11 +41,7 @@ def bring_up_to(site: Site, day: date | None) -> Summary:
         failed = execute(pipeline, run)
         runs += 1
         pipeline = Pipeline(site)
-        days = pd.date_range(run.first, run.last).date
-        for name in failed:
-            stage = pipeline.stages[name]
-            if not all(pipeline.is_fresh(stage, d) or pipeline.held_above(stage, d) for d in days):
-                crashed.add(name)
+        crashed |= {name for name in failed if not _is_gated(pipeline, name, run)}
 
     summary = Summary(day, runs, [f"{name} failed" for name in sorted(crashed)], unreadable, [])
     for (name, when), record in _held(pipeline, day).items():
@@ -94,6 +91,14 @@ def alert_unreadable(pipeline: Pipeline) -> list[str]:
     ]
     raise_alerts(pipeline.site.alert_log, alerts)
     return [str(error) for _, error in pipeline.inbox.unreadable]
+
+
+def _is_gated(pipeline: Pipeline, name: str, run: Run) -> bool:
+    """Whether the gate alone explains why the asset's step failed."""
+    stage, days = pipeline.stages[name], days_between(run.first, run.last)
+    judged = [day for day in days if not pipeline.held_above(stage, day)]
+    is_held = len(judged) < len(days) or any(pipeline.held(name, day) for day in judged)
+    return is_held and all(pipeline.is_fresh(stage, day) for day in judged)
 
 
 def _checked_day(pipeline: Pipeline, day: date | None, unreadable: list[str]) -> date:

@@ -14,7 +14,7 @@ from telesched_pipeline.findings import Finding, Severity
 
 @dataclass(frozen=True)
 class Alert:
-    """`day` is the last day affected; a warning that covers several also has `first_day`."""
+    """`day` is the last day affected; a warning can cover several `days` from `first_day`."""
 
     severity: Severity
     table: str
@@ -22,18 +22,20 @@ class Alert:
     expectation: str
     count: int
     message: str
-    first_day: str = ""
     remedy: str = ""
+    days: int = 1
+    first_day: str = ""
 
     def __str__(self) -> str:
-        days = f"{self.first_day} to {self.day}" if self.first_day else self.day
+        days = f"{self.days} days, {self.first_day} to {self.day}" if self.days > 1 else self.day
         finding = Finding(self.expectation, self.severity, self.count, self.message)
-        return f"{self.table} {days}: {finding} {self.remedy}".strip()
+        return f"{self.table}, {days}: {finding} {self.remedy}".strip()
 
 
 def alerts_for(table: str, findings: Mapping[date, Sequence[Finding]]) -> list[Alert]:
     """An alert for each blocking finding, and one for each kind of warning over all the days."""
-    alerts, warnings = [], defaultdict(dict[date, int])
+    alerts = []
+    warnings: dict[tuple[str, str], dict[date, int]] = defaultdict(dict)
     for day, found in sorted(findings.items()):
         for finding in found:
             if finding.blocks:
@@ -46,9 +48,10 @@ def alerts_for(table: str, findings: Mapping[date, Sequence[Finding]]) -> list[A
             else:
                 warnings[finding.expectation, finding.message][day] = finding.count
     for (expectation, message), counts in warnings.items():
-        first = str(min(counts)) if len(counts) > 1 else ""
-        total = sum(counts.values())
-        alerts.append(Alert("warn", table, str(max(counts)), expectation, total, message, first))
+        first, last, total = str(min(counts)), str(max(counts)), sum(counts.values())
+        alerts.append(
+            Alert("warn", table, last, expectation, total, message, "", len(counts), first)
+        )
     return alerts
 
 

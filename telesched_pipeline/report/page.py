@@ -33,7 +33,7 @@ def render(
 ) -> str:
     """`missing` names the tables that the site should have for the day, but are held back."""
     text = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    page = jinja2.Template(
+    page: jinja2.Template = jinja2.Template(
         text, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     has_roster = {"provider_schedule", "uncovered_shifts", "roster_misses"} <= tables.keys()

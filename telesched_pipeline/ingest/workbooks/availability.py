@@ -62,7 +62,7 @@ def read_availability(path: Path, reading: Reading) -> pd.DataFrame:
     )
 
     free = {plain(word): shifts for word, shifts in rules.availability.items()}
-    busy = set()
+    busy: set[tuple[str, pd.Timestamp, str]] = set()
     for offset, row in enumerate(grid.rows):
         day, cells = month.start_time + pd.Timedelta(days=offset), sheet.rows[row]
         for column, provider in providers.items():

@@ -1,0 +1,110 @@
+"""Small sites and files for the tests."""
+
+import contextlib
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from telesched_pipeline.cli import main
+from telesched_pipeline.clock import Clock
+from telesched_pipeline.site import Site
+from telesched_pipeline.tables.feeds import CENSUS
+
+REPO = Path(__file__).parent.parent
+ZONE = "America/Chicago"
+QUICK = f"""
+timezone = "{ZONE}"
+[forecast]
+hourly_horizons = [1, 24, 72]
+trees = 15
+min_leaf_rows = 20
+[scenarios]
+paths = 20
+[roster]
+time_limit_seconds = 8
+"""
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+def telesched(*args):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            main([str(arg) for arg in args])
+        except SystemExit as stop:
+            return Result(stop.code or 0, out.getvalue(), err.getvalue())
+    raise AssertionError("the command did not exit")
+
+
+def scorer(shared, tool, *args):
+    """The figures on the last line of an independent scorer's output."""
+    command = [sys.executable, shared / "tools" / tool, *args]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    pairs = (item.split("=") for item in done.stdout.splitlines()[-1].split())
+    return {name: float(value) for name, value in pairs}
+
+
+def census_frame(first="2025-03-01", last="2025-03-19", units=("East", "West"), seed=0, zone=ZONE):
+    """Hourly census in wall-clock time. The default range has a clock change on 9 March."""
+    draw = np.random.default_rng(seed)
+    hours = Clock(zone).frame_of_days(pd.Timestamp(first).date(), pd.Timestamp(last).date())
+    wave = 6 * np.sin(2 * np.pi * hours["local_time"].dt.hour / 24)
+    parts = [
+        pd.DataFrame(
+            {
+                "time": hours["local_time"],
+                "unit": unit,
+                "census": (20 + 15 * n + wave + draw.normal(0, 1.5, len(hours)))
+                .round()
+                .astype(int),
+            }
+        )
+        for n, unit in enumerate(units)
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def as_table(frame, clock, table=CENSUS):
+    """Wall-clock rows as the reader would give them."""
+    times = clock.instants(frame["time"], ~frame.duplicated(["time", "unit"]))
+    return table.conform(frame.assign(time=times, day=clock.day_of(times), readings=1))
+
+
+def make_site(root, census=None, settings=QUICK):
+    Site.create(root, ZONE)
+    (root / "telesched.toml").write_text(settings)
+    if census is not None:
+        drop(root, "census", "history.csv", census)
+    return root
+
+
+def drop(root, folder, name, frame):
+    frame.to_csv(root / "inbox" / folder / name, index=False)
+
+
+def snapshot(root, *folders):
+    """The content and modification time of every file below those folders."""
+    paths = [p for folder in folders for p in sorted((root / folder).rglob("*")) if p.is_file()]
+    return {str(p.relative_to(root)): (p.read_bytes(), p.stat().st_mtime_ns) for p in paths}
+
+
+def contents(root, *folders):
+    return {name: content for name, (content, _) in snapshot(root, *folders).items()}
+
+
+def alerts(root, severity="block"):
+    log = root / "alerts.jsonl"
+    lines = log.read_text().splitlines() if log.exists() else []
+    return [alert for alert in map(json.loads, lines) if alert["severity"] == severity]
