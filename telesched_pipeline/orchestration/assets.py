@@ -162,6 +162,8 @@ def _latest_materializations(
         return {}
     wanted = dg.AssetRecordsFilter(key, storage_ids=list(ids.values()))
     return {
-        record.partition_key: Target(record.storage_id, record.run_id, record.timestamp)
+        record.partition_key: Target(
+            storage_id=record.storage_id, run_id=record.run_id, timestamp=record.timestamp
+        )
         for record in instance.fetch_materializations(wanted, limit=len(ids)).records
     }
