@@ -5,11 +5,14 @@ from datetime import date
 import pandas as pd
 
 from telesched_pipeline.files import digest, write_whole
+from telesched_pipeline.ingest.roster_inbox import open_months
 from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.orchestration.stage import Read, Source, gated_asset
 from telesched_pipeline.orchestration.step import Step
 from telesched_pipeline.report.exports import csv_files
 from telesched_pipeline.report.page import Check, render
+from telesched_pipeline.report.roster_files import ROSTER_TABLES, roster_files
+from telesched_pipeline.rostering.ledger import change_log
 from telesched_pipeline.tables.decisions import OUTBOX
 
 _SHOWN = {
@@ -18,6 +21,13 @@ _SHOWN = {
         (
             *("unit_status", "forecasts", "scenarios", "nurse_need"),
             *("consult_volume", "provider_schedule", "uncovered_shifts", "roster_misses"),
+            *(
+                "roster_ledger",
+                "roster_proposals",
+                "roster_advice",
+                "roster_fairness",
+                "demand_index",
+            ),
         ),
         Read(optional=True),
     ),
@@ -53,12 +63,19 @@ def outbox(step: Step) -> pd.DataFrame:
     pipeline = step.pipeline
     tables = {name: step.read(name) for name in _SHOWN if pipeline.is_usable(name, step.day)}
     missing = [name for name in _SHOWN if name in pipeline.active and name not in tables]
-    files = csv_files(tables, step.clock)
+    if "roster_ledger" in tables:
+        tables["changes"] = change_log(tables["roster_ledger"])
+    files: dict[str, str | bytes] = dict(csv_files(tables, step.clock))
+    if tables.keys() >= ROSTER_TABLES:
+        months = open_months(pipeline.roster_folders, step.day)
+        rules = {month: folder.rules for month, folder in months.items()}
+        files |= roster_files(tables, rules, step.day, step.settings.synthetic)
     checks = _checks(pipeline, step.day)
     files["report.html"] = render(step.day, tables, missing, checks, step.clock, step.settings)
     if step.settings.synthetic:
         files["SYNTHETIC.txt"] = "Every figure and name in this folder is synthetic.\n"
-    for name, text in files.items():
-        write_whole(pipeline.site.outbox(step.day) / name, text)
-    rows = [(name, len(text.encode()), digest(text)) for name, text in files.items()]
+    contents = {name: c.encode() if isinstance(c, str) else c for name, c in files.items()}
+    for name, content in contents.items():
+        write_whole(pipeline.site.outbox(step.day) / name, content)
+    rows = [(name, len(content), digest(content)) for name, content in contents.items()]
     return pd.DataFrame(rows, columns=["file", "bytes", "content"])

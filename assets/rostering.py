@@ -1,81 +1,168 @@
-"""The provider schedule, and what it leaves undone."""
+"""The provider schedule, what it leaves undone, and what would help."""
 
 from collections.abc import Callable, Iterator
+from datetime import date, timedelta
+from typing import NamedTuple
 
 import pandas as pd
 
 from telesched_pipeline.ingest.roster_inbox import open_months
 from telesched_pipeline.orchestration.stage import Read, gated_asset
 from telesched_pipeline.orchestration.step import Step
-from telesched_pipeline.rostering import gaps
-from telesched_pipeline.rostering.audit import audit
-from telesched_pipeline.rostering.demand import scale_volumes
-from telesched_pipeline.rostering.problem import Problem
-from telesched_pipeline.rostering.solve import solve
-from telesched_pipeline.tables.roster import CONSULT_VOLUME, MISSES, SCHEDULE, UNCOVERED
+from telesched_pipeline.roster_rules import Rules
+from telesched_pipeline.rostering import ledger, review
+from telesched_pipeline.rostering.advice import advice
+from telesched_pipeline.rostering.audit import as_findings, audit_from
+from telesched_pipeline.rostering.demand import follow_census, follow_index
+from telesched_pipeline.rostering.frames import build_problem, from_rows
+from telesched_pipeline.rostering.problem import Problem, Schedule
+from telesched_pipeline.tables import roster
 
 from .workbooks import FILES
 
-_INPUTS = ("provider_contracts", "provider_credentials", "provider_unavailable", "consult_volume")
-_PROBLEM = dict.fromkeys(_INPUTS, Read())
+_INPUTS = ("provider_contracts", "provider_credentials", "provider_requests", "consult_volume")
+_PLANNING = {"source": FILES, "reads": dict.fromkeys(_INPUTS, Read())}
+_AUDITING = {"source": FILES, "reads": dict.fromkeys((*_INPUTS, "roster_ledger"), Read())}
+_REVIEWING = {
+    "source": FILES,
+    "reads": dict.fromkeys((*_INPUTS, "roster_ledger", "provider_schedule"), Read()),
+}
 
 
-def _problems(step: Step, volume: str = "volume") -> Iterator[tuple[str, Problem]]:
-    tables = [step.read(name) for name in _INPUTS]
-    tables[-1]["volume"] = tables[-1][volume]
-    for month, folder in open_months(step.pipeline.roster_folders, step.day).items():
-        yield month, Problem.from_frames(folder.rules, *(t[t["month"] == month] for t in tables))
+class _Month(NamedTuple):
+    name: str
+    rules: Rules
+    tables: list[pd.DataFrame]
+    volume: pd.DataFrame
+    rows: pd.DataFrame
+    earlier: pd.DataFrame
+
+    def problem(self, volume: pd.DataFrame | None = None) -> Problem:
+        """At the volumes that the month was planned with, unless others are given."""
+        volume = ledger.at_planned_volumes(self.volume, self.rows) if volume is None else volume
+        contracts, credentials, requests = self.tables
+        return build_problem(self.rules, contracts, credentials, requests, volume, self.earlier)
+
+    @property
+    def schedule(self) -> Schedule:
+        return from_rows(ledger.current(self.rows))
+
+    def first_open_day(self, day: date) -> date:
+        """On the day that a month is planned, none of it is past."""
+        is_new = (self.rows["planned_on"] == pd.Timestamp(day)).all()
+        return date.min if is_new and self.rows["dropped_on"].isna().all() else day + timedelta(1)
 
 
-def _per_month(step: Step, find: Callable[[Problem, pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
-    schedule = step.read("provider_schedule")
-    return pd.concat(
-        find(problem, schedule[schedule["month"] == month]).assign(month=month)
-        for month, problem in _problems(step)
+def _month(step: Step, name: str, rules: Rules, known: pd.DataFrame) -> _Month:
+    """`known` is the ledger so far. The month before comes from it, or from its own last day."""
+    *tables, volume = (rows[rows["month"] == name] for rows in map(step.read, _INPUTS))
+    before = pd.Period(name, "M") - 1
+    earlier = known[known["month"].isin([str(before), name])]
+    if str(before) not in set(known["month"]):
+        ended = step.latest(roster.LEDGER, before.end_time.date())
+        earlier = pd.concat([ended[ended["month"] == str(before)], earlier])
+    return _Month(
+        name, rules, tables, volume, known[known["month"] == name], ledger.current(earlier)
     )
 
 
+def _rules(step: Step) -> Iterator[tuple[str, Rules]]:
+    folders = open_months(step.pipeline.roster_folders, step.day)
+    return ((name, folders[name].rules) for name in sorted(folders))
+
+
+def _per_month(step: Step, make: Callable[[_Month], pd.DataFrame]) -> pd.DataFrame:
+    known = step.read("roster_ledger")
+    return pd.concat(
+        make(_month(step, *each, known)).assign(month=each[0]) for each in _rules(step)
+    )
+
+
+def _audit(step: Step, month: _Month) -> None:
+    violations = audit_from(month.problem(), month.schedule, month.first_open_day(step.day))
+    step.findings.extend(as_findings(violations))
+
+
 @gated_asset(
-    CONSULT_VOLUME,
+    roster.CONSULT_VOLUME,
     reads={
         "site_shifts": Read(),
         "scenarios": Read(optional=True),
         "shift_census": Read(lambda p: p.settings.roster.baseline_days, optional=True),
         "unit_status": Read(optional=True),
+        "demand_index": Read(optional=True),
     },
-    settings=("roster",),
+    settings=("roster", "demand"),
 )
 def consult_volume(step: Step) -> pd.DataFrame:
-    """Expected consults per site-shift: the baseline, scaled where the facility has census."""
-    inputs = map(step.read, ("site_shifts", "scenarios", "shift_census", "unit_status"))
-    site_shifts, scenarios, history, units = inputs
-    change = step.settings.roster.max_volume_change
-    return scale_volumes(site_shifts, scenarios, history, units, change)
+    """Expected consults per site-shift: the baseline, scaled by census or else by the CDC index."""
+    places = step.settings.demand.places
+    volume = follow_index(step.read("site_shifts"), step.read("demand_index"), places, step.day)
+    scenarios, history, units = map(step.read, ("scenarios", "shift_census", "unit_status"))
+    return follow_census(volume, scenarios, history, units, step.settings.roster.max_volume_change)
 
 
-@gated_asset(SCHEDULE, source=FILES, reads=_PROBLEM, settings=("roster",), kind="ortools")
+@gated_asset(roster.LEDGER, **_PLANNING, settings=("roster",), kind="ortools")
+def roster_ledger(step: Step) -> pd.DataFrame:
+    """Every row ever scheduled. A month is planned once; after that only its future is mended."""
+    known = step.latest(roster.LEDGER, step.day)
+    months = dict(_rules(step))
+    for name, rules in months.items():
+        month = _month(step, name, rules, known)
+        volume = ledger.at_planned_volumes(month.volume, month.rows)
+        baseline = month.problem(volume.assign(volume=volume["baseline"]))
+        seconds = step.settings.roster.time_limit_seconds
+        rows, findings = ledger.advance(
+            month.rows, month.problem(), baseline, volume, step.day, seconds
+        )
+        step.findings.extend(findings)
+        rows = roster.LEDGER.conform(rows.assign(month=name, day=pd.Timestamp(step.day)))
+        _audit(step, month._replace(rows=rows))
+        known = pd.concat([known[known["month"] != name], rows])
+    return known[known["month"].isin(months)]
+
+
+@gated_asset(roster.SCHEDULE, **_AUDITING)
 def provider_schedule(step: Step) -> pd.DataFrame:
-    """Who covers which site in each shift. A month is planned once, until its workbooks change."""
-    previous, plans = step.previous(), []
-    keys = {month: problem.fingerprint() for month, problem in _problems(step, "baseline")}
-    for month, problem in _problems(step):
-        plan = previous[previous["plan"] == keys[month]]
-        if plan.empty or (plan["planned_on"] == pd.Timestamp(step.day)).all():
-            roster = solve(problem, step.settings.roster.time_limit_seconds)
-            step.findings.extend(audit(problem, roster.schedule))
-            planned_on = pd.Timestamp(step.day)
-            plan = roster.schedule.assign(month=month, plan=keys[month], planned_on=planned_on)
-        plans.append(plan)
-    return pd.concat(plans)
+    """Who covers which site in each shift, audited against the rules as they are today."""
+
+    def audited(month: _Month) -> pd.DataFrame:
+        _audit(step, month)
+        return ledger.current(month.rows)
+
+    return _per_month(step, audited)
 
 
-@gated_asset(UNCOVERED, source=FILES, reads={**_PROBLEM, "provider_schedule": Read()})
+@gated_asset(roster.UNCOVERED, **_REVIEWING)
 def uncovered_shifts(step: Step) -> pd.DataFrame:
-    """The site-shifts that nobody covers, each with its cause."""
-    return _per_month(step, gaps.uncovered)
+    """The site-shifts that are short of providers, each with its cause."""
+    return _per_month(step, lambda m: review.uncovered(m.problem(m.volume), m.schedule))
 
 
-@gated_asset(MISSES, source=FILES, reads={**_PROBLEM, "provider_schedule": Read()})
+@gated_asset(roster.MISSES, **_REVIEWING)
 def roster_misses(step: Step) -> pd.DataFrame:
-    """Full-timers short of their count, shifts outside their volume limits or off preference."""
-    return _per_month(step, gaps.misses)
+    """Contracts not reached or passed, volumes out of range, preferences and requests refused."""
+    return _per_month(step, lambda m: review.misses(m.problem(m.volume), m.schedule))
+
+
+@gated_asset(roster.FAIRNESS, **_REVIEWING)
+def roster_fairness(step: Step) -> pd.DataFrame:
+    """Each provider's shifts, nights, weekends and volume."""
+    return _per_month(step, lambda m: review.fairness(m.problem(m.volume), m.schedule))
+
+
+@gated_asset(roster.PROPOSALS, **_REVIEWING, settings=("roster",), kind="ortools")
+def roster_proposals(step: Step) -> pd.DataFrame:
+    """Two backfills of extra shifts over contract, with their satisfaction scores."""
+    from telesched_pipeline.rostering.planning import propose  # the solvers load slowly
+
+    seconds = step.settings.roster.time_limit_seconds
+    return _per_month(
+        step, lambda m: propose(m.problem(), m.schedule, m.first_open_day(step.day), seconds)
+    )
+
+
+@gated_asset(roster.ADVICE, **_REVIEWING)
+def roster_advice(step: Step) -> pd.DataFrame:
+    """The credentials and extra shifts that would help most, each with its checked gain."""
+    return _per_month(step, lambda m: advice(m.problem(), m.schedule, m.first_open_day(step.day)))

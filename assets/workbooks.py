@@ -6,7 +6,7 @@ from telesched_pipeline.files import digest
 from telesched_pipeline.ingest.roster_inbox import open_months, open_on
 from telesched_pipeline.orchestration.stage import Read, Source, gated_asset
 from telesched_pipeline.orchestration.step import Step
-from telesched_pipeline.tables.roster import CONTRACTS, CREDENTIALS, SITE_SHIFTS, UNAVAILABLE
+from telesched_pipeline.tables.roster import CONTRACTS, CREDENTIALS, REQUESTS, SITE_SHIFTS
 
 FILES = Source(
     supplied=lambda pipeline: bool(pipeline.roster_folders),
@@ -37,10 +37,10 @@ def provider_credentials(step: Step) -> pd.DataFrame:
     return _table(step, "credentials")
 
 
-@gated_asset(UNAVAILABLE, source=FILES, reads=_CONTRACTS, kind="excel")
-def provider_unavailable(step: Step) -> pd.DataFrame:
-    """The shifts that each provider cannot work."""
-    return _table(step, "unavailable")
+@gated_asset(REQUESTS, source=FILES, reads=_CONTRACTS, kind="excel")
+def provider_requests(step: Step) -> pd.DataFrame:
+    """The shifts that each provider cannot work, is pinned to, wants or would avoid."""
+    return _table(step, "requests")
 
 
 @gated_asset(SITE_SHIFTS, source=FILES, reads=_CONTRACTS, kind="excel")

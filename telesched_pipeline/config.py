@@ -6,19 +6,30 @@ from typing import Annotated, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
     PositiveFloat,
     PositiveInt,
     ValidationError,
-    field_validator,
     model_validator,
 )
 
 from telesched_pipeline.errors import InputError
 
 MONTH_PATTERN = r"^\d{4}-(0[1-9]|1[0-2])$"
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not an IANA zone such as America/Chicago") from None
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
 
 
 class Section(BaseModel):
@@ -101,9 +112,29 @@ class RosterSettings(Section):
     max_volume_change: float = Field(0.3, ge=0, lt=1)
 
 
+class DemandSettings(Section):
+    places: dict[str, str] = {}
+    metric: Literal[
+        "icu_occupancy",
+        "icu_covid",
+        "icu_influenza",
+        "icu_rsv",
+        "covid_admissions",
+        "influenza_admissions",
+        "rsv_admissions",
+    ] = "icu_occupancy"
+    api_url: str = Field("", pattern=r"^(https?://.+)?$")
+    page_rows: PositiveInt = 1000
+    retries: int = Field(3, ge=0, le=8)
+    publication_lag_days: int = Field(6, ge=0)
+    stale_after_days: PositiveInt = 21
+    max_change: float = Field(0.25, ge=0, lt=1)
+    min_skill: float = Field(0.02, ge=0, lt=1)
+
+
 class Settings(Section):
     name: str = "Health system"
-    timezone: str = "UTC"
+    timezone: Zone = "UTC"
     synthetic: bool = False
     run_at_hour: int = Field(5, ge=0, le=23)
     catch_up_days: int = Field(7, ge=0)
@@ -113,15 +144,7 @@ class Settings(Section):
     scenarios: ScenarioSettings = ScenarioSettings()
     nursing: NursingSettings = NursingSettings()
     roster: RosterSettings = RosterSettings()
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not an IANA zone such as America/Chicago") from None
-        return name
+    demand: DemandSettings = DemandSettings()
 
 
 S = TypeVar("S", bound=Section)

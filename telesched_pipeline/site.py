@@ -48,9 +48,10 @@ class Site:
         validated(Settings, {"timezone": timezone}, "")
         if (root / SETTINGS_FILE).exists():
             raise InputError(f"{root} is a site already; its {SETTINGS_FILE} was left as it is")
-        for folder in (*_INPUT_TEMPLATES, "roster"):
+        for folder in (*_INPUT_TEMPLATES, "roster", "cdc"):
             (root / "inbox" / folder).mkdir(parents=True, exist_ok=True)
         starters = {f"templates/{table}.csv": text for table, text in _INPUT_TEMPLATES.items()}
+        starters["templates/plain-table-rules.toml"] = template("plain-table-rules.toml")
         starters["roster-rules.toml"] = template("roster-rules.toml")
         starters[SETTINGS_FILE] = Template(template(SETTINGS_FILE)).substitute(
             name=name, timezone=timezone, synthetic=str(synthetic).lower()

@@ -38,7 +38,7 @@ def test_the_commented_settings_are_the_defaults(tmp_path):
 
 def test_the_input_templates_run_as_they_are(tmp_path):
     telesched("init", tmp_path)
-    for template in (tmp_path / "templates").iterdir():
+    for template in tmp_path.glob("templates/*.csv"):
         template.rename(tmp_path / "inbox" / template.stem / template.name)
     assert telesched("run", tmp_path).code == 0
     assert set(pd.read_csv(tmp_path / "outbox/2025-01-01/forecasts.csv")["p50"]) == {25}

@@ -36,6 +36,8 @@ def breaking(table, entry):
         return frame.assign(**{given["column_A"]: low - step})
     if "column" not in given:
         return frame[:0] if "min_value" in given else frame
+    if entry.expect.endswith("not_be_in_set"):
+        return frame.assign(**{given["column"]: given["value_set"][0]})
     if entry.expect.endswith("not_be_null"):
         return frame.assign(**{given["column"]: None})
     value = given["min_value"] - 1 if "min_value" in given else given["max_value"] + 1
@@ -79,7 +81,7 @@ def test_shares_and_aggregates_are_judged_day_by_day(entry):
     [
         ("- {expect: expect_magic, severity: warn, message: m}", "expect_magic"),
         (
-            "- {expect: expect_column_values_to_be_null, column: no_such, severity: warn, message: m}",
+            "- {expect: expect_column_to_exist, column: no_such, severity: warn, message: m}",
             "no column no_such",
         ),
         (

@@ -3,9 +3,11 @@
 Exit status: 0 done, 1 a gate or a run failed, 2 bad input or usage.
 """
 
+from collections.abc import Callable
+
 import typer
 
-from telesched_pipeline.cli import backtest, roster, sites
+from telesched_pipeline.cli import backtest, rosters, sites
 from telesched_pipeline.cli.console import complain
 from telesched_pipeline.errors import InputError
 
@@ -15,7 +17,11 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they would print local variables, and so the data
 )
-for command in (sites.demo, sites.init, sites.run, sites.ui, backtest.backtest, roster.roster):
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(sites.demo, sites.init, sites.run, sites.ui),
+    *(backtest.backtest, rosters.roster, rosters.repair, rosters.audit),
+)
+for command in _COMMANDS:
     app.command()(command)
 
 

@@ -10,18 +10,21 @@ import pandas as pd
 from telesched_pipeline.demo.flow import HOSPITALS
 
 _SHIFTS = ("MD1", "MD2", "PM")
-_CLINICS = [f"Demo Site {n:02}" for n in range(1, 19)]
-_PROVIDERS = [f"Demo Provider {n:02}" for n in range(1, 21)]
-_FULL_TIMERS = 9
+_FULL_TIME_SHARE = 0.45
 
 
-def write_workbooks(folder: Path, month: pd.Period, seed: int) -> None:
+def write_workbooks(
+    folder: Path, month: pd.Period, seed: int, providers: int = 20, sites: int = 21
+) -> None:
+    """The first sites are the demo's hospitals. A large group holds fewer credentials each."""
     draw = random.Random(seed)
-    sites = [*HOSPITALS, *_CLINICS]
-    volume = {site: 5 * HOSPITALS.get(site, 0) or draw.uniform(0.3, 1.3) for site in sites}
+    names = [f"Demo Provider {n:02}" for n in range(1, providers + 1)]
+    places = [*HOSPITALS, *(f"Demo Site {n:02}" for n in range(1, sites - len(HOSPITALS) + 1))]
+    held, size = min(0.8, 200 / sites), (providers / sites) ** 0.5
+    volume = {site: 5 * HOSPITALS.get(site, 0) or size * draw.uniform(0.3, 1.3) for site in places}
     contracts: list[list[object]] = []
-    for number, name in enumerate(_PROVIDERS):
-        full_time, nights = number < _FULL_TIMERS, number % 3 != 0
+    for number, name in enumerate(names):
+        full_time, nights = number < _FULL_TIME_SHARE * providers, number % 3 != 0
         total = 14 if full_time else draw.randint(4, 7)
         terms = [total, 4 if full_time else 2, total // 2 if nights else 0]
         contracts.append(
@@ -38,12 +41,12 @@ def write_workbooks(folder: Path, month: pd.Period, seed: int) -> None:
         ],
         "Provider Credentialing": [
             ["Provider", "Credentialed Facilities"],
-            *([name, ", ".join(s for s in sites if draw.random() < 0.8)] for name in _PROVIDERS),
+            *([name, ", ".join(s for s in places if draw.random() < held)] for name in names),
         ],
         "Provider Availability": [
-            [None, None, *_PROVIDERS],
+            [None, None, *names],
             *(
-                [f"{day:%a}", day.day, *(_availability(draw) for _ in _PROVIDERS)]
+                [f"{day:%a}", day.day, *(_availability(draw) for _ in names)]
                 for day in pd.date_range(month.start_time, periods=month.days_in_month)
             ),
         ],
@@ -51,14 +54,14 @@ def write_workbooks(folder: Path, month: pd.Period, seed: int) -> None:
             ["Facility", "Shift", "Coverage dates"],
             *(
                 [site if shift == _SHIFTS[0] else None, shift, dates]
-                for site in sites
+                for site in places
                 for shift in _SHIFTS
                 for dates in [whole_month if site in HOSPITALS or draw.random() < 0.8 else "None"]
             ),
         ],
         "Facility volume": [
             ["facility_name", *(f"Volume {shift}" for shift in _SHIFTS)],
-            *([s, *(round(volume[s] * share, 2) for share in (1, 1.2, 0.7))] for s in sites),
+            *([s, *(round(volume[s] * share, 2) for share in (1, 1.2, 0.7))] for s in places),
         ],
     }
     folder.mkdir(parents=True, exist_ok=True)

@@ -69,15 +69,15 @@ class Inbox:
 
     @cached_property
     def units_hash(self) -> str | None:
-        files = self._oldest_first(UNITS.name)
+        files = self.oldest_first(UNITS.name)
         return digest([digest(path.read_bytes()) for path in files]) if files else None
 
     def units(self) -> pd.DataFrame:
         settings = self._site.settings.input
-        parts = [read_units(path, settings) for path in self._oldest_first(UNITS.name)]
+        parts = [read_units(path, settings) for path in self.oldest_first(UNITS.name)]
         return pd.concat(parts).drop_duplicates("unit", keep="last")
 
-    def _oldest_first(self, table: str) -> list[Path]:
+    def oldest_first(self, table: str) -> list[Path]:
         folder = self._site.inbox(table)
         folders = [folder, *(p for p in folder.rglob("[!.]*") if p.is_dir())]
         files = [path for each in folders for path in visible_files(each)]
@@ -98,7 +98,7 @@ class Inbox:
     def _scan(self) -> tuple[list[_Part], list[tuple[str, InputError]]]:
         parts, unreadable = [], []
         for feed in FEEDS:
-            for path in self._oldest_first(FEEDS[feed].folder):
+            for path in self.oldest_first(FEEDS[feed].folder):
                 try:
                     parts += self._parsed(path, feed)
                 except InputError as error:

@@ -12,7 +12,7 @@ from telesched_pipeline.config import MONTH_PATTERN, load_toml
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import digest
 from telesched_pipeline.ingest.sheets import visible_files
-from telesched_pipeline.ingest.workbooks import Workbooks, find_workbooks, read_workbooks
+from telesched_pipeline.ingest.workbooks import Workbooks, find_workbooks, is_plain, read_workbooks
 from telesched_pipeline.ingest.workbooks.availability import months_that_fit
 from telesched_pipeline.roster_rules import Rules
 from telesched_pipeline.site import Site
@@ -25,11 +25,13 @@ class MonthFolder:
     month: str | None
     folder: Path
     rules_file: Path
+    zone: str
+    date_order: str
     content: str
 
     @property
     def rules(self) -> Rules:
-        return load_toml(Rules, self.rules_file)
+        return load_toml(Rules, self.rules_file).in_zone(self.zone)
 
     def workbooks(self, month: str) -> Workbooks:
         return _read(self, month)
@@ -37,6 +39,7 @@ class MonthFolder:
 
 def month_folders(site: Site) -> list[MonthFolder]:
     root, settings = site.inbox("roster"), site.settings.roster
+    zone, order = site.settings.timezone, site.settings.input.date_order
     found = []
     for folder in (root, *sorted(root.glob("[!.]*/"))):
         files = visible_files(folder)
@@ -45,7 +48,7 @@ def month_folders(site: Site) -> list[MonthFolder]:
         rules = rules_beside(folder) or rules_beside(root) or site.root / settings.rules
         content = digest([(p.name, digest(p.read_bytes())) for p in (*files, rules) if p.exists()])
         month = folder.name if re.match(MONTH_PATTERN, folder.name) else settings.month
-        found.append(MonthFolder(month, folder, rules, content))
+        found.append(MonthFolder(month, folder, rules, zone, order, content))
     return found
 
 
@@ -59,7 +62,7 @@ def open_months(folders: list[MonthFolder], day: date) -> dict[str, MonthFolder]
     """`open_on` by month. Raises if a month cannot be told, or has two sets of workbooks."""
     months: dict[str, MonthFolder] = {}
     for each in open_on(folders, day):
-        month = each.month or month_near(each.folder, day)
+        month = each.month or _own_month(each, day)
         if months.setdefault(month, each) != each:
             raise InputError(
                 f"{months[month].folder} and {each.folder} both hold {month}; keep one"
@@ -87,7 +90,13 @@ def month_near(folder: Path, day: date) -> str:
     )
 
 
+def _own_month(folder: MonthFolder, day: date) -> str:
+    if is_plain(folder.folder):
+        return str(folder.workbooks("").site_shifts["month"].iloc[0])
+    return month_near(folder.folder, day)
+
+
 @functools.lru_cache(maxsize=4)
 def _read(folder: MonthFolder, month: str) -> Workbooks:
     """Four assets read the same files; the key holds their content hash."""
-    return read_workbooks(folder.folder, month, folder.rules)
+    return read_workbooks(folder.folder, month, folder.rules, folder.date_order)

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import json
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -52,28 +53,31 @@ def plain(name: str) -> str:
 
 def read_sheets(path: Path) -> list[Sheet]:
     """The sheets of a workbook, or the one sheet of a text or Parquet file."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    raw = _read(path)
     if raw.startswith(b"PK\x03\x04"):
         return _workbook(path, raw)
     if raw.startswith(b"PAR1"):
         return [_parquet(path, raw)]
+    if path.suffix.lower() == ".json":
+        return [_json(path, raw)]
     return [_delimited(path, raw)]
 
 
 def read_columns(
-    path: Path, names: Mapping[str, Sequence[str]], required: Sequence[Sequence[str]]
+    path: Path | Sheet,
+    names: Mapping[str, Sequence[str]],
+    required: Sequence[Sequence[str]],
+    never_ignore: str = "",
 ) -> tuple[str, pd.DataFrame]:
     """Where the table was found, and its text under the keys of `names`, indexed by row number.
 
     `names` gives each column's accepted headers. The header row is the first that has one column
-    out of each group in `required`.
+    out of each group in `required`. Other columns are ignored, unless they match `never_ignore`.
     """
     lookup = {plain(header): column for column, headers in names.items() for header in headers}
     tables, closest = [], set[str]()
-    for sheet in read_sheets(path):
+    where = path.where if isinstance(path, Sheet) else path
+    for sheet in [path] if isinstance(path, Sheet) else read_sheets(path):
         for index, row in enumerate(sheet.rows[:_HEADER_WITHIN]):
             found = {lookup[plain(cell)] for cell in row if plain(cell) in lookup}
             if all(found.intersection(group) for group in required):
@@ -83,10 +87,14 @@ def read_columns(
     if not tables:
         missing = (group for group in required if not closest.intersection(group))
         wanted = "; ".join(" or ".join(names[column][0] for column in group) for group in missing)
-        raise InputError(f"{path}: found no header row with these columns: {wanted}")
+        raise InputError(f"{where}: found no header row with these columns: {wanted}")
     if len(tables) > 1:
-        raise InputError(f"{path}: {len(tables)} sheets hold this table; keep one per file")
+        raise InputError(f"{where}: {len(tables)} sheets hold this table; keep one per file")
     sheet, index = tables[0]
+    for cell in sheet.rows[index] if never_ignore else ():
+        if plain(cell) not in lookup and re.search(never_ignore, plain(cell)):
+            known = ", ".join(headers[0] for headers in names.values())
+            raise InputError(f"{sheet.where}: the column {cell!r} is not understood; use {known}")
     return sheet.where, _below_header(sheet, index, lookup)
 
 
@@ -128,6 +136,17 @@ def _delimited(path: Path, raw: bytes) -> Sheet:
         raise InputError(f"{path}, line {reader.line_num}: {error}; check its quotes") from None
 
 
+def read_text(path: Path) -> str:
+    return _decoded(path, _read(path))
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
 def _decoded(path: Path, raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
@@ -147,6 +166,21 @@ def _decoded(path: Path, raw: bytes) -> str:
     if b"\0" not in raw:
         raise InputError(f"{path}: its text encoding is unclear; save it again as UTF-8")
     raise InputError(f"{path}: not CSV, xlsx or Parquet; unpack it or save it as one of those")
+
+
+def records_sheet(where: str, records: object) -> Sheet:
+    """A JSON list of objects as a sheet. A record may leave out its empty fields."""
+    if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
+        raise InputError(f"{where}: expected a JSON list of records")
+    header = list(dict.fromkeys(key for record in records for key in record))
+    return Sheet(where, [header, *([_text(each.get(key)) for key in header] for each in records)])
+
+
+def _json(path: Path, raw: bytes) -> Sheet:
+    try:
+        return records_sheet(str(path), json.loads(_decoded(path, raw)))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
 
 
 def _parquet(path: Path, raw: bytes) -> Sheet:

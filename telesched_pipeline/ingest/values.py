@@ -8,6 +8,7 @@ import pandas as pd
 from telesched_pipeline.errors import quoted, raise_all
 
 _BLANKS = ("", "na", "n/a", "#n/a", "null", "none", "nan", "-", "\\n")
+_YES, _NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0")
 _THOUSANDS = r"-?[1-9]\d{{0,2}}(?:{}\d{{3}})+"
 _OFFSET = r"(?i):\d\d(?:\.\d+)?\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$"
 _SHORT_DATE = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d\d)(?:[ T,]+(.*))?$"
@@ -42,6 +43,13 @@ class Cells:
         respelt = names != names.groupby(names.str.casefold()).transform("first")
         self.complain(column, respelt, "differs from an earlier row only in case; use one spelling")
         return names
+
+    def flags(self, column: str, blank: bool | None = None) -> pd.Series:
+        """Yes or no. An empty cell is `blank`, or a problem if that is None."""
+        words = {**dict.fromkeys(_YES, True), **dict.fromkeys(_NO, False), "": blank}
+        flags = self.text[column].str.casefold().str.rstrip(".").map(words)
+        self.complain(column, flags.isna(), "is neither yes nor no")
+        return flags.eq(True)
 
     def numbers(self, column: str, whole: bool = True, blanks: tuple[str, ...] = ()) -> pd.Series:
         """NaN for a blank. With `whole`, the column counts things, so 1.234 may mean 1234."""

@@ -10,6 +10,7 @@ from telesched_pipeline.config import Settings
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.orchestration.stage import Stage
+from telesched_pipeline.tables.contract import Table
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,8 @@ class Step:
         days = self.pipeline.window(self.stage, name, self.first, self.day)
         return self.pipeline.lake.read(self.pipeline.stages[name].table, days)
 
-    def previous(self) -> pd.DataFrame:
-        """This asset's rows for `day` if it has any, or else for the latest day before."""
+    def latest(self, table: Table, day: date) -> pd.DataFrame:
+        """The table's last published partition up to that day, and never after this step's."""
         lake = self.pipeline.lake
-        earlier = [day for day in lake.days(self.stage.name) if day <= self.day]
-        return lake.read(self.stage.table, earlier[-1:])
+        earlier = [each for each in lake.days(table.name) if each <= min(day, self.day)]
+        return lake.read(table, earlier[-1:])

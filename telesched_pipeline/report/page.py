@@ -12,8 +12,10 @@ from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.report.chart import census_chart
+from telesched_pipeline.report.roster_files import ROSTER_TABLES, miss_counts
 
 _NURSE_DAYS = 7
+_MOST_ADVICE = 5
 _PARTS = {"forecasts": "forecasts", "nurse_need": "nurse need", "provider_schedule": "schedule"}
 
 
@@ -36,7 +38,6 @@ def render(
     page: jinja2.Template = jinja2.Template(
         text, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    has_roster = {"provider_schedule", "uncovered_shifts", "roster_misses"} <= tables.keys()
     return page.render(
         day=day,
         settings=settings,
@@ -45,7 +46,7 @@ def render(
         checks=sorted(checks, key=lambda check: not check.finding.blocks),
         units=_units(tables, clock) if {"forecasts", "unit_status"} <= tables.keys() else [],
         nurses=_nurses(tables["nurse_need"], settings, clock) if "nurse_need" in tables else None,
-        months=_months(tables) if has_roster else [],
+        months=_months(tables, day) if tables.keys() >= ROSTER_TABLES else [],
     )
 
 
@@ -86,35 +87,34 @@ def _nurses(need: pd.DataFrame, settings: Settings, clock: Clock) -> dict[str, A
     return {"dates": dates, "rows": rows}
 
 
-def _months(tables: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
+def _months(tables: Mapping[str, pd.DataFrame], day: date) -> list[dict[str, Any]]:
     months = []
     for month, wanted in tables["consult_volume"].groupby("month"):
-        schedule, uncovered, misses = (
-            tables[name][tables[name]["month"] == month]
-            for name in ("provider_schedule", "uncovered_shifts", "roster_misses")
-        )
-        by_cause = uncovered.groupby("cause")["facility"]
-        duties = schedule.drop_duplicates(["provider", "date", "shift"])
+        own = {name: tables[name][tables[name]["month"] == month] for name in ROSTER_TABLES}
+        gaps, ledger = own["uncovered_shifts"], own["roster_ledger"]
+        extra = own["roster_proposals"][own["roster_proposals"]["chosen"]]
+        duties = own["provider_schedule"].groupby(["provider", "date"])["shift"].unique()
         months.append(
             {
                 "start": pd.Timestamp(month),
-                "planned_on": schedule["planned_on"].min() if len(schedule) else None,
-                "wanted": len(wanted),
-                "uncovered": len(uncovered),
-                "volume_share": 1 - uncovered["volume"].sum() / (wanted["volume"].sum() or 1),
-                "scaled": sorted(set(wanted.loc[wanted["scale"] != 1, "facility"])),
+                "planned_on": ledger["planned_on"].min() if len(ledger) else None,
+                "changed": (ledger[["added_on", "dropped_on"]] == pd.Timestamp(day)).sum().sum(),
+                "wanted": wanted["need"].sum(),
+                "uncovered": gaps["short"].sum(),
+                "volume_share": 1 - gaps["volume"].sum() / (wanted["volume"].sum() or 1),
+                "scaled": sorted(set(wanted.loc[wanted["basis"] == "census", "facility"])),
+                "follows_cdc": (wanted["basis"] == "cdc").any(),
                 "causes": [
-                    (cause, len(sites), list(sites.value_counts().index))
-                    for cause, sites in by_cause
+                    (cause, rows["short"].sum(), list(rows["facility"].value_counts().index))
+                    for cause, rows in gaps.groupby("cause")
                 ],
-                "misses": [
-                    (miss, int(rows["amount"].sum()) if rows["date"].isna().all() else len(rows))
-                    for miss, rows in misses.groupby("miss")
-                ],
-                "dates": pd.date_range(month, periods=pd.Period(month).days_in_month),
+                "misses": miss_counts(own["roster_misses"]),
+                "extra": (len(extra), extra["provider"].nunique(), extra["site_shifts"].sum()),
+                "advice": own["roster_advice"].head(_MOST_ADVICE).to_dict("records"),
+                "dates": pd.date_range(wanted["date"].min(), wanted["date"].max()),
                 "calendar": {
-                    provider: dict(zip(own["date"], own["shift"], strict=True))
-                    for provider, own in duties.groupby("provider")
+                    provider: {when: "+".join(shifts) for (_, when), shifts in rows.items()}
+                    for provider, rows in duties.groupby("provider")
                 },
             }
         )

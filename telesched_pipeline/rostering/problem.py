@@ -1,18 +1,19 @@
-"""One month's roster problem, indexed for the solver."""
+"""One period's roster problem, whichever kind of input it came from."""
 
+import dataclasses
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple, Self
 
-import pandas as pd
+from telesched_pipeline.roster_rules import Limits, Rules
 
-from telesched_pipeline.files import digest
-from telesched_pipeline.roster_rules import Rules
-
-# CP-SAT works in integers: volumes are thousandths of a consult, and points are scaled to match.
-SCALE = 1000
+# Solvers work in integers: a load is thousandths of a consult.
+LOAD_SCALE = 1000
+UNLIMITED = 10**6
 
 
 class Period(NamedTuple):
@@ -24,89 +25,216 @@ class Duty(NamedTuple):
     provider: str
     period: Period
 
+    def __str__(self) -> str:
+        return f"{self.provider}, {self.period.day} {self.period.shift}"
 
-class Contract(NamedTuple):
-    full_time: bool
-    preferred_shifts: str
-    max_shifts: int
-    max_weekend_shifts: int
-    max_night_shifts: int
+
+# The sites that each duty covers.
+Schedule = dict[Duty, frozenset[str]]
+
+
+class Slot(NamedTuple):
+    """A site in a period. Each head short of `need` costs `under`; beyond `spare` more, `over`."""
+
+    need: int
+    volume: float
+    under: int
+    over: int
+    spare: int = 0
+
+    @property
+    def volume_each(self) -> float:
+        return self.volume / max(self.need, 1)
+
+    @property
+    def load(self) -> int:
+        """Rounded up, so that rounding never lets a cap be passed."""
+        return math.ceil(round(self.volume_each * LOAD_SCALE, 6))
+
+    def cost(self, heads: int) -> int:
+        extra = heads - self.need - self.spare
+        return self.under * max(0, self.need - heads) + self.over * max(0, extra)
+
+
+@dataclass(frozen=True)
+class Contract:
+    """Counts are for the whole period. An extra shift may pass them, but never the `limits`."""
+
+    full_time: bool = True
+    preferred: frozenset[str] = frozenset()
+    min_shifts: int = 0
+    max_shifts: int = UNLIMITED
+    min_weekend_shifts: int = 0
+    max_weekend_shifts: int = UNLIMITED
+    min_of: dict[str, int] = field(default_factory=dict)
+    max_of: dict[str, int] = field(default_factory=dict)
+    limits: Limits = field(default_factory=Limits)
 
     def prefers(self, shift: str) -> bool:
-        return not self.preferred_shifts or shift in self.preferred_shifts.split("|")
+        return not self.preferred or shift in self.preferred
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`volumes` has each period's sites with their expected consults."""
+    """With `one_site`, a duty covers one site; otherwise as many as its volume cap allows.
+
+    A request's weight is the cost of refusing it: positive asks for the duty, negative asks to
+    be spared it. `history` holds duties worked before the first day.
+    """
 
     rules: Rules
+    days: tuple[date, ...]
     contracts: dict[str, Contract]
     credentials: dict[str, frozenset[str]]
-    unavailable: frozenset[Duty]
-    volumes: dict[Period, dict[str, float]]
+    slots: dict[Period, dict[str, Slot]]
+    one_site: bool = False
+    unavailable: frozenset[Duty] = frozenset()
+    requests: tuple[tuple[Duty, int], ...] = ()
+    pins: Schedule = field(default_factory=dict)
+    history: frozenset[Duty] = frozenset()
 
-    @classmethod
-    def from_frames(
-        cls,
-        rules: Rules,
-        contracts: pd.DataFrame,
-        credentials: pd.DataFrame,
-        unavailable: pd.DataFrame,
-        volume: pd.DataFrame,
-    ) -> Self:
-        """Everything is put in order, so that the order of the rows cannot change the schedule."""
-        volumes: dict[Period, dict[str, float]] = {}
-        for row in volume.sort_values(["date", "shift", "facility"]).itertuples():
-            volumes.setdefault(Period(row.date.date(), row.shift), {})[row.facility] = row.volume
-        terms = contracts.set_index("provider").sort_index()[list(Contract._fields)]
-        held = credentials.groupby("provider")["facility"].agg(frozenset)
-        return cls(
-            rules,
-            {name: Contract(*values) for name, *values in terms.itertuples()},
-            {name: held.get(name, frozenset()) for name in terms.index},
-            frozenset(
-                Duty(row.provider, Period(row.date.date(), row.shift))
-                for row in unavailable.itertuples()
-            ),
-            volumes,
+    def __post_init__(self) -> None:
+        if not self.days or (self.days[-1] - self.days[0]).days + 1 != len(self.days):
+            raise ValueError("days must be one unbroken run")
+        if self.contracts.keys() != self.credentials.keys():
+            raise ValueError("every provider needs a contract and a set of credentials")
+
+    def cap(self, shift: str) -> int:
+        volume = min(self.rules.shifts[shift].max_volume, UNLIMITED)
+        return math.floor(round(volume * LOAD_SCALE, 6))
+
+    def least(self, shift: str) -> int:
+        return round(self.rules.shifts[shift].min_volume * LOAD_SCALE)
+
+    def reach(self, duty: Duty) -> list[str]:
+        """The sites that the duty could cover, each taken alone."""
+        held = self.credentials[duty.provider]
+        return [site for site in self._within_cap.get(duty.period, ()) if site in held]
+
+    def rivals(self, shift: str, site: str) -> frozenset[str]:
+        """The sites that must not share a provider with this one."""
+        return self._rivals.get((shift, site), frozenset())
+
+    def duty_cost(self, duty: Duty) -> int:
+        """What working the duty costs, apart from the sites it covers."""
+        weights, contract = self.rules.weights, self.contracts[duty.provider]
+        cost = 0 if contract.full_time else weights.contractor_shift
+        if not contract.prefers(duty.period.shift):
+            cost += weights.off_preference
+        for burden in self.burdens(duty.period):
+            cost += weights.carried_burden * self._carried[duty.provider, burden]
+        return cost - self._requested[duty]
+
+    @property
+    def cost_of_no_duties(self) -> int:
+        """`duty_cost` refunds a granted request, so every request starts as refused."""
+        return sum(weight for _, weight in self.requests if weight > 0)
+
+    def burdens(self, period: Period) -> list[str]:
+        """The unpopular kinds of work that the period is."""
+        kinds = {
+            "night": self.rules.shifts[period.shift].overnight,
+            "weekend": self.rules.is_weekend(period.day),
+        }
+        return [kind for kind, applies in kinds.items() if applies]
+
+    def only(self, providers: Iterable[str]) -> Self:
+        names = set(providers)
+        return dataclasses.replace(
+            self,
+            contracts={name: c for name, c in self.contracts.items() if name in names},
+            credentials={name: c for name, c in self.credentials.items() if name in names},
+            pins={duty: sites for duty, sites in self.pins.items() if duty.provider in names},
         )
 
-    def fingerprint(self) -> str:
-        credentials = {name: sorted(sites) for name, sites in self.credentials.items()}
-        parts = self.contracts, credentials, sorted(self.unavailable), list(self.volumes.items())
-        return digest([self.rules.model_dump(), *parts])
+    def starting(self, day: date, schedule: Schedule) -> Self:
+        """What is left from `day` on. Earlier duties become history and use up the contracts."""
+        past = [duty for duty in schedule if self.days[0] <= duty.period.day < day]
+        contracts = {
+            name: self._less(contract, [duty.period for duty in past if duty.provider == name])
+            for name, contract in self.contracts.items()
+        }
+        return dataclasses.replace(
+            self,
+            days=tuple(each for each in self.days if each >= day),
+            contracts=contracts,
+            slots={period: slots for period, slots in self.slots.items() if period.day >= day},
+            requests=tuple(each for each in self.requests if each[0].period.day >= day),
+            pins={duty: sites for duty, sites in self.pins.items() if duty.period.day >= day},
+            history=self.history.union(past),
+        )
+
+    def _less(self, contract: Contract, worked: list[Period]) -> Contract:
+        rules, limits = self.rules, contract.limits
+        weekend = [period for period in worked if rules.is_weekend(period.day)]
+        of_shift = Counter(period.shift for period in worked)
+        hours = sum(rules.minutes(*period) for period in worked) / 60
+        left = {name: max(0, getattr(limits, name) - hours) for name in ("min_hours", "max_hours")}
+        if limits.max_weekends is not None:
+            weekends = len({self.weekend_of(period.day) for period in weekend})
+            left["max_weekends"] = max(0, limits.max_weekends - weekends)
+        return dataclasses.replace(
+            contract,
+            min_shifts=max(0, contract.min_shifts - len(worked)),
+            max_shifts=max(0, contract.max_shifts - len(worked)),
+            min_weekend_shifts=max(0, contract.min_weekend_shifts - len(weekend)),
+            max_weekend_shifts=max(0, contract.max_weekend_shifts - len(weekend)),
+            min_of={s: max(0, n - of_shift[s]) for s, n in contract.min_of.items()},
+            max_of={s: max(0, n - of_shift[s]) for s, n in contract.max_of.items()},
+            limits=limits.model_copy(update=left),
+        )
+
+    def weekend_of(self, day: date) -> int:
+        """A number shared by the days of one weekend."""
+        return (day.toordinal() - 3) // 7  # weeks that start on Wednesday
 
     @cached_property
-    def loads(self) -> dict[Period, dict[str, int]]:
-        """Scaled volumes, rounded up so that rounding never lets a cap be passed."""
+    def _within_cap(self) -> dict[Period, list[str]]:
         return {
-            period: {site: math.ceil(round(volume * SCALE, 6)) for site, volume in sites.items()}
-            for period, sites in self.volumes.items()
+            period: [site for site, slot in slots.items() if slot.load <= cap]
+            for period, slots in self.slots.items()
+            for cap in [self.cap(period.shift)]
         }
 
     @cached_property
-    def reach(self) -> dict[Duty, list[str]]:
-        """Every duty that could be worked, with the sites that it could cover."""
-        reach = {}
-        for period, loads in self.loads.items():
-            sites = [site for site, load in loads.items() if load <= self.cap(period)]
-            for provider, contract in self.contracts.items():
-                duty = Duty(provider, period)
-                if contract.max_shifts and duty not in self.unavailable:
-                    reach[duty] = [site for site in sites if site in self.credentials[provider]]
-        return {duty: sites for duty, sites in reach.items() if sites}
+    def _rivals(self) -> dict[tuple[str, str], frozenset[str]]:
+        found: dict[tuple[str, str], frozenset[str]] = {}
+        for rule in self.rules.keep_apart:
+            everyone = frozenset(site for group in rule.groups for site in group)
+            for group in rule.groups:
+                for site in group:
+                    earlier = found.get((rule.shift, site), frozenset())
+                    found[rule.shift, site] = earlier | everyone.difference(group)
+        return found
 
-    def cap(self, period: Period) -> int:
-        return math.floor(round(self.rules.shifts[period.shift].max_volume * SCALE, 6))
+    @cached_property
+    def _requested(self) -> Counter[Duty]:
+        weights: Counter[Duty] = Counter()
+        for duty, weight in self.requests:
+            weights[duty] += weight
+        return weights
 
-    def site_points(self, period: Period, site: str) -> int:
-        weights = self.rules.weights
-        return weights.site_shift * SCALE + weights.consult * self.loads[period][site]
+    @cached_property
+    def _carried(self) -> Counter[tuple[str, str]]:
+        """Nights and weekend shifts that each provider worked before the first day."""
+        known = (duty for duty in self.history if duty.period.shift in self.rules.shifts)
+        return Counter((duty.provider, b) for duty in known for b in self.burdens(duty.period))
 
-    def duty_points(self, duty: Duty) -> int:
-        weights, contract = self.rules.weights, self.contracts[duty.provider]
-        points = weights.full_time_shift if contract.full_time else -weights.contractor_shift
-        if not contract.prefers(duty.period.shift):
-            points -= weights.off_preference
-        return points * SCALE
+
+def teams(schedule: Schedule) -> dict[Period, Schedule]:
+    """The schedule split by period."""
+    found: dict[Period, Schedule] = {}
+    for duty, sites in sorted(schedule.items()):
+        found.setdefault(duty.period, {})[duty] = sites
+    return found
+
+
+def heads(schedule: Schedule) -> Counter[tuple[Period, str]]:
+    return Counter((duty.period, site) for duty, sites in schedule.items() for site in sites)
+
+
+def periods_by_provider(duties: Iterable[Duty]) -> dict[str, list[Period]]:
+    found: dict[str, list[Period]] = {}
+    for provider, period in sorted(duties):
+        found.setdefault(provider, []).append(period)
+    return found

@@ -1,44 +1,71 @@
-"""A month's schedule. Coverage is an aim and never a constraint, so there always is one."""
+"""Phase 1: the best schedule within the contracts. Coverage is an aim, so there always is one."""
 
-import time
 from dataclasses import dataclass
 
-import pandas as pd
+from telesched_pipeline.rostering.penalty import penalty
+from telesched_pipeline.rostering.pins import check_pins
+from telesched_pipeline.rostering.problem import Period, Problem, Schedule, teams
+from telesched_pipeline.rostering.search.annealing import search_teams
+from telesched_pipeline.rostering.search.budget import THREADS, Budget, in_parallel
+from telesched_pipeline.rostering.search.exact import is_small, solve_exactly
+from telesched_pipeline.rostering.search.headcount import search_headcount
+from telesched_pipeline.rostering.search.lines import Lines
+from telesched_pipeline.rostering.search.packing import pack
 
-from telesched_pipeline.rostering.problem import Problem
-
-# Sized so that the search ends well inside the limit, and therefore repeats exactly.
-_ROUNDS_PER_SECOND = 1.5
-_STAFFING_SHARE = 0.7
+# Shares of the time limit. Nominal seconds run faster than real ones; see `Budget`.
+_EXACT, _HEADCOUNT, _TEAMS, _PACKING = 0.1, 0.8, 0.55, 0.25
+_MOST_PACKING_WORK = 0.3
 
 
 @dataclass(frozen=True)
 class Roster:
-    """`repeatable` is false when the clock, not the planned amount of search, ended the work."""
+    """No schedule has a penalty below `bound`. If `repeatable`, the same input gives the same."""
 
-    schedule: pd.DataFrame
+    schedule: Schedule
+    penalty: float
+    bound: float | None
     repeatable: bool
-    seconds: float
+
+    @property
+    def gap(self) -> float | None:
+        if self.bound is None:
+            return None
+        return max(0, self.penalty - self.bound) / self.penalty if self.penalty > 1e-6 else 0
 
 
-def solve(problem: Problem, time_limit: float) -> Roster:
-    from telesched_pipeline.rostering.packing import pack  # OR-Tools loads slowly
-    from telesched_pipeline.rostering.staffing import Staffing
-
-    start = time.monotonic()
-    staffing_ends, deadline = start + _STAFFING_SHARE * time_limit, start + time_limit
-    staffing = Staffing(problem)
-    staffing.fill_greedily()
-    staffing.improve(round(time_limit * _ROUNDS_PER_SECOND), staffing_ends)
-    in_time = time.monotonic() < staffing_ends
-    rows = [
-        (duty.provider, site, pd.Timestamp(period.day), period.shift)
-        for period, team in staffing.teams.items()
-        for duty, sites in pack(problem, period, sorted(team), deadline).items()
-        for site in sorted(sites)
-    ]
-    schedule = pd.DataFrame(rows, columns=["provider", "facility", "date", "shift"])
-    end = time.monotonic()
-    return Roster(
-        schedule.astype({"date": "datetime64[ms]"}), in_time and end < deadline, end - start
+def solve(problem: Problem, budget: Budget) -> Roster:
+    check_pins(problem)
+    if not problem.contracts or not any(problem.slots.values()):
+        return Roster({}, penalty(problem, {}), penalty(problem, {}), True)
+    lines = Lines(problem)
+    found, bounds = [], []
+    if is_small(lines) and (exact := solve_exactly(lines, budget.part(_EXACT, reserve=0.5))):
+        found, bounds = [exact[0]], [exact[1]]
+        if (cost := penalty(problem, exact[0])) <= exact[1] + 1e-4:
+            return Roster(exact[0], cost, cost, True)
+    if problem.one_site:
+        schedule, bound, hurried = search_headcount(lines, budget.part(_HEADCOUNT, reserve=0.03))
+        bounds += [] if bound is None else [bound]
+    else:
+        schedule, hurried = _many_sites(lines, budget)
+    cost, best = min(
+        ((penalty(problem, s), s) for s in (*found, schedule)), key=lambda pair: pair[0]
     )
+    repeatable = budget.reproducible and not hurried and not budget.is_late
+    return Roster(best, cost, max(bounds, default=None), repeatable)
+
+
+def _many_sites(lines: Lines, budget: Budget) -> tuple[Schedule, bool]:
+    problem = lines.problem
+    duties, hurried = search_teams(lines, budget.part(_TEAMS, reserve=0.15))
+    on_duty = teams(dict.fromkeys(duties, frozenset()))
+    seconds = _PACKING * budget.seconds * THREADS / max(1, len(on_duty))
+
+    def packed(period: Period) -> Schedule:
+        team = list(on_duty[period])
+        # Building a model costs time too, and a large one may leave none for its search.
+        building = 1e-4 * sum(len(problem.reach(duty)) for duty in team)
+        work = min(_MOST_PACKING_WORK, (seconds - building) / 3)
+        return pack(problem, period, team, 0 if budget.is_late else work, budget)
+
+    return {d: s for own in in_parallel(packed, on_duty) for d, s in own.items()}, hurried

@@ -1,4 +1,8 @@
-"""A month's five roster workbooks: contracts, credentials, availability, coverage and volume."""
+"""A period's five roster files: contracts, credentials, availability, coverage and volume.
+
+There are two layouts: monthly workbooks, where a provider covers many sites in a shift, and plain
+tables with a row per date, where a provider covers one.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,12 +11,16 @@ import pandas as pd
 
 from telesched_pipeline.errors import InputError, raise_all
 from telesched_pipeline.findings import Finding
-from telesched_pipeline.ingest.sheets import plain, visible_files
+from telesched_pipeline.ingest.sheets import plain, read_sheets, visible_files
+from telesched_pipeline.ingest.workbooks import plain_tables
 from telesched_pipeline.ingest.workbooks.availability import read_availability
 from telesched_pipeline.ingest.workbooks.facilities import read_site_shifts
 from telesched_pipeline.ingest.workbooks.providers import read_contracts, read_credentials
 from telesched_pipeline.ingest.workbooks.reading import Reading
+from telesched_pipeline.ingest.workbooks.requests import read_requests
 from telesched_pipeline.roster_rules import Rules
+from telesched_pipeline.tables import roster
+from telesched_pipeline.tables.contract import Table
 
 KINDS = ("contract", "credential", "availab", "coverage", "volume")
 
@@ -23,7 +31,7 @@ class Workbooks:
 
     contracts: pd.DataFrame
     credentials: pd.DataFrame
-    unavailable: pd.DataFrame
+    requests: pd.DataFrame
     site_shifts: pd.DataFrame
     warnings: tuple[Finding, ...]
 
@@ -45,18 +53,49 @@ def find_workbooks(folder: Path) -> dict[str, Path]:
     return {kind: paths[0] for kind, paths in found.items()}
 
 
-def read_workbooks(folder: Path, month: str, rules: Rules) -> Workbooks:
-    paths = find_workbooks(folder)
-    reading = Reading(pd.Period(month, "M"), rules)
+def is_plain(folder: Path) -> bool:
+    """Whether the folder has the five plain tables, which carry their own dates."""
+    sheets = read_sheets(find_workbooks(folder)["coverage"])
+    headers = {plain(cell) for sheet in sheets for row in sheet.rows[:30] for cell in row}
+    return not headers.isdisjoint(map(plain, plain_tables.NEED))
+
+
+def read_workbooks(folder: Path, month: str, rules: Rules, date_order: str = "detect") -> Workbooks:
+    """`month` dates the monthly layout. For plain tables it may be empty."""
+    paths, reading = find_workbooks(folder), Reading(rules, date_order)
     contracts = read_contracts(paths["contract"], reading)
     credentials = read_credentials(paths["credential"], reading)
-    unavailable = read_availability(paths["availab"], reading)
-    site_shifts, facilities = read_site_shifts(paths["coverage"], paths["volume"], reading)
+    sites = paths["coverage"], paths["volume"]
+    if is_plain(folder):
+        absent = plain_tables.read_availability(paths["availab"], reading)
+        site_shifts, facilities = plain_tables.read_site_shifts(*sites, reading)
+    else:
+        absent = read_availability(paths["availab"], pd.Period(month, "M"), reading)
+        site_shifts, facilities = read_site_shifts(*sites, pd.Period(month, "M"), reading)
+    asked = [read_requests(p, reading) for p in visible_files(folder) if "request" in plain(p.stem)]
+    requests = pd.concat([absent.assign(facility="", kind="absent", weight=0), *asked])
+    requests = requests.drop_duplicates(requests.columns.difference(["weight"]), keep="last")
     _check_names(contracts, credentials, site_shifts, facilities, reading)
     raise_all(reading.problems)
-    tables = (contracts, credentials, unavailable, site_shifts)
-    contracts, credentials, unavailable, site_shifts = (t.assign(month=month) for t in tables)
-    return Workbooks(contracts, credentials, unavailable, site_shifts, tuple(reading.warnings))
+    if site_shifts.empty:
+        raise InputError(f"{sites[0]}: no site asks for coverage, so there is nothing to schedule")
+    months = sorted(set(site_shifts["date"].dt.strftime("%Y-%m")))
+    if month and month not in months:
+        raise InputError(f"{sites[0]}: its dates are in {', '.join(months)}, and none in {month}")
+
+    def typed(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+        labelled = frame.assign(month=month or months[0], day=site_shifts["date"].min())
+        return table.conform(
+            labelled.astype({"date": "datetime64[ms]"}) if "date" in frame else labelled
+        )
+
+    return Workbooks(
+        typed(roster.CONTRACTS, contracts),
+        typed(roster.CREDENTIALS, credentials),
+        typed(roster.REQUESTS, requests),
+        typed(roster.SITE_SHIFTS, site_shifts),
+        tuple(reading.warnings),
+    )
 
 
 def _check_names(
@@ -80,7 +119,7 @@ def _check_names(
     )
     rules = reading.rules
     apart = {site for rule in rules.keep_apart for group in rule.groups for site in group}
-    overridden = {name for run in rules.runs for name in run.overrides}
+    overridden = {name for run in rules.runs for name in run.overrides} | set(rules.providers)
     reading.warn(
         "rules_name_known_things",
         "The rules name sites or providers that the workbooks lack; check for misspellings",

@@ -1,4 +1,4 @@
-"""The availability workbook: a row per day, a column per provider."""
+"""Availability in the monthly layout: a row per day, a column per provider."""
 
 import re
 from collections import Counter
@@ -38,10 +38,10 @@ def months_that_fit(path: Path, months: list[pd.Period]) -> list[str]:
     return [str(month) for month in months if grid.first_weekday is not None and grid.fits(month)]
 
 
-def read_availability(path: Path, reading: Reading) -> pd.DataFrame:
+def read_availability(path: Path, month: pd.Period, reading: Reading) -> pd.DataFrame:
     """The shifts that each provider cannot work."""
     grid = _find_grid(path)
-    sheet, month, rules = grid.sheet, reading.month, reading.rules
+    sheet, rules = grid.sheet, reading.rules
     if not grid.fits(month):
         raise InputError(
             f"{grid}, but {month} has {month.days_in_month} from a"

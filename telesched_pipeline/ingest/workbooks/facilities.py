@@ -1,38 +1,35 @@
-"""The coverage and volume workbooks."""
+"""The coverage and volume workbooks of the monthly layout."""
 
 import re
 from pathlib import Path
 
 import pandas as pd
 
-from telesched_pipeline.ingest.workbooks.reading import Reading, listed
-
-_FACILITY = ("Facility", "facility_name")
+from telesched_pipeline.ingest.workbooks.reading import FACILITY, SHIFT, Reading, listed
 
 
 def read_site_shifts(
-    coverage: Path, volumes: Path, reading: Reading
+    coverage: Path, volumes: Path, month: pd.Period, reading: Reading
 ) -> tuple[pd.DataFrame, set[str]]:
     """Every site-shift to cover with its baseline volume, and every facility named."""
     cells = reading.cells(
-        coverage, {"facility": _FACILITY, "shift": ["Shift"], "dates": ["Coverage dates"]}
+        coverage, {"facility": FACILITY, "shift": SHIFT, "dates": ["Coverage dates"]}
     )
     text = cells.text
     facility = text["facility"].where(text["facility"] != "").ffill()
     cells.complain("facility", facility.isna(), "needs a name")
-    shift = text["shift"].map(reading.shift)
-    cells.complain("shift", shift.isna(), f"is not one of {', '.join(reading.rules.shifts)}")
-    length = reading.month.days_in_month
+    shift = reading.shifts(cells)
+    length = month.days_in_month
     days = text["dates"].map(lambda cell: day_numbers(cell, length))
     cells.complain(
         "dates",
         days.isna(),
-        f"is not a list of days of {reading.month} such as 1-{length} or 4-5, 11-12;"
+        f"is not a list of days of {month} such as 1-{length} or 4-5, 11-12;"
         " if Excel turned it into a date, format the column as text",
     )
     rows = pd.DataFrame({"facility": facility, "shift": shift, "number": days})
     rows = rows.explode("number").dropna().drop_duplicates()
-    rows["date"] = reading.month.start_time + pd.to_timedelta(rows["number"].astype(int) - 1, "D")
+    rows["date"] = month.start_time + pd.to_timedelta(rows["number"].astype(int) - 1, "D")
 
     known = _read_volumes(volumes, reading)
     pairs = list(zip(rows["facility"], rows["shift"], strict=True))
@@ -43,7 +40,7 @@ def read_site_shifts(
     )
     rows["baseline"] = [known.get(pair, 0.0) for pair in pairs]
     site_shifts = rows[["facility", "date", "shift", "baseline"]].reset_index(drop=True)
-    return site_shifts, set(facility.dropna())
+    return site_shifts.assign(need=1, one_site=False), set(facility.dropna())
 
 
 def day_numbers(text: str, last: int) -> list[int] | None:
@@ -61,7 +58,7 @@ def day_numbers(text: str, last: int) -> list[int] | None:
 
 def _read_volumes(path: Path, reading: Reading) -> dict[tuple[str, str], float]:
     columns = {f"Volume {shift}": shift for shift in reading.rules.shifts}
-    names = {"facility": _FACILITY, **{c: (c, f"{s} volume", s) for c, s in columns.items()}}
+    names = {"facility": FACILITY, **{c: (c, f"{s} volume", s) for c, s in columns.items()}}
     cells = reading.cells(path, names)
     facility = cells.text["facility"]
     cells.complain("facility", facility == "", "needs a name")

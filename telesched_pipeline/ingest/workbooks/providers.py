@@ -6,42 +6,73 @@ import pandas as pd
 
 from telesched_pipeline.ingest.sheets import plain
 from telesched_pipeline.ingest.values import Cells
-from telesched_pipeline.ingest.workbooks.reading import Reading, listed, name_key
-
-_PROVIDER = ("Provider Name", "Provider")
+from telesched_pipeline.ingest.workbooks.reading import PROVIDER, Reading, listed, name_key
 
 
 def read_contracts(path: Path, reading: Reading) -> pd.DataFrame:
-    """Also tells `reading` who the providers are."""
+    """Either layout's contracts. Also tells `reading` who the providers are."""
     rules = reading.rules
-    counts = {"max_shifts": ["Total shift count"], "max_weekend_shifts": ["Weekend shift count"]}
-    if rules.nights:
-        counts["max_night_shifts"] = [f"{name} shift count" for name in (*rules.nights, "Night")]
-    names = {"provider": _PROVIDER, "type": ["Contract type"], "preference": ["Shift preference"]}
-    cells = reading.cells(path, {**names, **counts})
+    counts = {
+        "total": ["Total shift count"],
+        "min_shifts": ["Min Shifts"],
+        "max_shifts": ["Max Shifts"],
+        "min_weekend_shifts": ["Min Weekend Shifts"],
+        "max_weekend_shifts": ["Weekend shift count", "Max Weekend Shifts"],
+        **{f"min {shift}": [f"Min {shift} Shifts"] for shift in rules.shifts},
+        **{f"max {s}": [f"{s} shift count", f"Max {s} Shifts"] for s in rules.shifts},
+    }
+    hours = {
+        f"{end}_weekly_hours": [f"{end} Hours", f"{end} Weekly Hours"] for end in ("min", "max")
+    }
+    others = {
+        "provider": PROVIDER,
+        "type": ["Contract type", "Employment Type"],
+        "preference": ["Shift preference"],
+        "weekend": ["Weekend Required"],
+    }
+    required = [["provider"], ["type"], ["total", "max_shifts", "max_weekly_hours"]]
+    # A limit under a header that is not understood must not be dropped in silence.
+    cells = reading.cells(
+        path, {**others, **counts, **hours}, required, never_ignore="count|^m(in|ax)"
+    )
     if cells.text.empty:
         reading.problems.append(f"{cells.where}: there are no contracts below the header")
+    is_monthly = "total" in cells.text
+    numbers = pd.DataFrame(index=cells.text.index, columns=[*counts, *hours], dtype=float)
+    for column in numbers.columns.intersection(cells.text.columns):
+        numbers[column] = _limit(cells, column, whole=column in counts, may_be_blank=not is_monthly)
+    cells.text = cells.text.reindex(columns=list(others), fill_value="").astype("str")
 
-    kind = cells.text["type"].map(plain)
-    kinds = rules.full_time + rules.contractor
+    kind, kinds = cells.text["type"].map(plain), rules.full_time + rules.contractor
     cells.complain("type", ~kind.isin(map(plain, kinds)), f"is not one of {', '.join(kinds)}")
+    full_time = kind.isin(map(plain, rules.full_time))
     preferred = [[reading.shift(s) for s in listed(text)] for text in cells.text["preference"]]
     unknown = pd.Series([None in shifts for shifts in preferred], cells.text.index, bool)
     cells.complain("preference", unknown, f"names a shift other than {', '.join(rules.shifts)}")
-    return pd.DataFrame(
-        {
-            "provider": _numbered_names(cells, reading),
-            "full_time": kind.isin(map(plain, rules.full_time)),
-            "preferred_shifts": ["|".join(filter(None, shifts)) for shifts in preferred],
-            "max_night_shifts": 0,
-            **{column: _count(cells, column) for column in counts},
-        }
+    if is_monthly:
+        numbers = numbers.assign(
+            max_shifts=numbers["total"], min_shifts=numbers["total"] * full_time
+        )
+    weekend_duty = cells.flags("weekend", blank=False).astype(float)
+
+    def per_shift(end: str) -> list[str]:
+        rows = numbers[[f"{end} {shift}" for shift in rules.shifts]].to_numpy()
+        pairs = (zip(rules.shifts, row, strict=True) for row in rows)
+        return ["|".join(f"{s}={n:.0f}" for s, n in own if pd.notna(n)) for own in pairs]
+
+    return numbers.assign(
+        provider=_numbered_names(cells, reading),
+        full_time=full_time,
+        preferred_shifts=["|".join(filter(None, shifts)) for shifts in preferred],
+        min_weekend_shifts=numbers["min_weekend_shifts"].fillna(weekend_duty),
+        min_of_shift=per_shift("min"),
+        max_of_shift=per_shift("max"),
     )
 
 
 def read_credentials(path: Path, reading: Reading) -> pd.DataFrame:
     cells = reading.cells(
-        path, {"provider": _PROVIDER, "facilities": ("Credentialed Facilities", "Facility")}
+        path, {"provider": PROVIDER, "facilities": ("Credentialed Facilities", "Facility")}
     )
     names = cells.text["provider"]
     cells.complain("provider", names == "", "needs a name")
@@ -75,8 +106,12 @@ def _numbered_names(cells: Cells, reading: Reading) -> pd.Series:
     return names
 
 
-def _count(cells: Cells, column: str) -> pd.Series:
-    counts = pd.to_numeric(cells.text[column].str.replace(",", "."), errors="coerce")
-    unfit = ~counts.isin(range(100))
-    cells.complain(column, unfit, "is not a whole number of shifts; write 0 for none")
-    return counts.mask(unfit, 0).astype(int)
+def _limit(cells: Cells, column: str, whole: bool, may_be_blank: bool) -> pd.Series:
+    text = cells.text[column]
+    values = pd.to_numeric(text.str.replace(",", "."), errors="coerce").astype(float)
+    unfit = ~(values.isin(range(1000)) if whole else values.between(0, 168))
+    remedy = (
+        "is not a whole number of shifts; write 0 for none" if whole else "is not hours in a week"
+    )
+    cells.complain(column, unfit & ~((text == "") & may_be_blank), remedy)
+    return values.mask(unfit)

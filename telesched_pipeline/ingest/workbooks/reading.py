@@ -12,21 +12,39 @@ from telesched_pipeline.ingest.sheets import plain, read_columns
 from telesched_pipeline.ingest.values import Cells
 from telesched_pipeline.roster_rules import Rules
 
+PROVIDER = ("Provider", "Provider Name", "Provider ID")
+FACILITY = ("Facility", "facility_name")
+SHIFT = ("Shift", "Shift Type")
 _MOST_NAMES = 12
 
 
 @dataclass
 class Reading:
-    month: pd.Period
     rules: Rules
+    date_order: str = "detect"
     problems: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
     # The providers behind each name (see `name_key`): one, unless there are namesakes.
     providers: dict[str, list[str]] = field(default_factory=dict)
 
-    def cells(self, path: Path, names: Mapping[str, Sequence[str]]) -> Cells:
-        where, text = read_columns(path, names, [[column] for column in names])
+    def cells(
+        self,
+        path: Path,
+        names: Mapping[str, Sequence[str]],
+        required: Sequence[Sequence[str]] = (),
+        never_ignore: str = "",
+    ) -> Cells:
+        """Every column is required, unless `required` says otherwise."""
+        where, text = read_columns(path, names, required or [[n] for n in names], never_ignore)
         return Cells(where, text, self.problems)
+
+    def shifts(self, cells: Cells) -> pd.Series:
+        shift = cells.text["shift"].map(self.shift)
+        cells.complain("shift", shift.isna(), f"is not one of {', '.join(self.rules.shifts)}")
+        return shift
+
+    def dates(self, cells: Cells) -> pd.Series:
+        return cells.times("date", self.rules.timezone, self.date_order)[0].dt.normalize()
 
     def warn(self, expectation: str, message: str, names: Sequence[str]) -> None:
         if names:

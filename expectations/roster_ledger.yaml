@@ -1,9 +1,9 @@
 - expect: expect_column_values_to_not_be_null
-  column: date
+  column: planned_on
   severity: block
-  message: An absence has no date.
+  message: A row has no planning day.
 
 - expect: expect_column_values_to_not_be_null
-  column: shift
+  column: scale
   severity: block
-  message: An absence has no shift.
+  message: A row has no planned volume.

@@ -1,0 +1,46 @@
+"""Holt-Winters against "no change" on the CDC and HHS series.
+
+Each series' last 26 weeks are the test. Whether to use the model is decided, and the model is
+fitted, on the weeks before them. Errors are given as a share of those of "no change".
+"""
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import row, shared
+from telesched_pipeline.config import DemandSettings
+from telesched_pipeline.ingest.cdc import read_weekly
+from telesched_pipeline.rostering.demand_index import USED, assess, errors, one_step_changes, weekly
+
+TEST_WEEKS = 26
+SOURCES = (
+    ("hhs_facility_new_york.csv", "icu_occupancy"),
+    ("nhsn_weekly_admissions.csv", "covid_admissions"),
+    ("nhsn_weekly_admissions.csv", "influenza_admissions"),
+)
+
+
+def main() -> None:
+    settings = DemandSettings()
+    row(
+        "Series", "Count", "Model used", "Always the model", "Where used", "As the pipeline chooses"
+    )
+    for name, metric in SOURCES:
+        results = []
+        for _, own in read_weekly(shared() / "data" / "cdc" / name, metric).groupby("place"):
+            values = weekly(own.set_index("week")["value"].sort_index())
+            before = values[:-TEST_WEEKS]
+            status = assess(before, settings)["status"]
+            if status == "too short":
+                continue
+            changes = one_step_changes(values, len(before), settings.max_change)
+            model, naive = errors(values, changes, TEST_WEEKS)
+            if naive > 0:
+                results.append((status == USED, model / naive))
+        used, ratio = (pd.Series(column) for column in zip(*results, strict=True))
+        means = ratio.mean(), ratio[used].mean(), np.where(used, ratio, 1).mean()
+        row(metric, len(used), used.sum(), *(f"{mean:.3f}" for mean in means))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""Running a command as a user would, and scoring it with the independent tools."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+REPO = Path(__file__).parent.parent
+
+
+class Measured(NamedTuple):
+    code: int
+    seconds: float
+    megabytes: float
+    output: str
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.0f} s, {self.megabytes:,.0f} MB" + f", exit {self.code}" * bool(
+            self.code
+        )
+
+
+def shared() -> Path:
+    if not os.environ.get("TELESCHED_SHARED"):
+        sys.exit("Set TELESCHED_SHARED to the folder that holds data/ and tools/.")
+    return Path(os.environ["TELESCHED_SHARED"])
+
+
+def measure(module: str, *args: object) -> Measured:
+    """Wall-clock time and peak memory of `python -m module args`."""
+    with tempfile.TemporaryFile("w+") as log:
+        started = time.monotonic()
+        command = [sys.executable, "-m", module, *map(str, args)]
+        process = subprocess.Popen(command, stdout=log, stderr=log, cwd=REPO)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        seconds = time.monotonic() - started
+        log.seek(0)
+        return Measured(process.returncode, seconds, usage.ru_maxrss / 1024, log.read())
+
+
+def telesched(*args: object) -> Measured:
+    result = measure("telesched_pipeline", *args)
+    if result.code:
+        sys.exit(f"telesched {args[0]} failed:\n{result.output}")
+    return result
+
+
+def scored(tool: str, *args: object) -> dict[str, float]:
+    """The figures on the last line that a scorer prints."""
+    command = [sys.executable, str(shared() / "tools" / tool), *map(str, args)]
+    line = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()[-1]
+    return {name: float(value) for name, value in (item.split("=") for item in line.split())}
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -1,0 +1,169 @@
+"""The schedule as an Excel workbook, and as a calendar file for each provider."""
+
+import io
+import re
+from collections.abc import Mapping
+from datetime import UTC, date, datetime, time
+
+import pandas as pd
+
+from telesched_pipeline.files import digest
+from telesched_pipeline.report.exports import exported
+from telesched_pipeline.roster_rules import Rules
+
+ROSTER_TABLES = {
+    *("consult_volume", "provider_schedule", "uncovered_shifts", "roster_misses"),
+    *("roster_ledger", "roster_proposals", "roster_advice", "roster_fairness"),
+}
+_SHEETS = {
+    "uncovered_shifts": "Gaps",
+    "roster_proposals": "Proposals",
+    "roster_advice": "What would help",
+    "roster_misses": "Misses",
+    "roster_fairness": "Fairness",
+    "changes": "Changes",
+    "replacements": "Replacements",
+}
+_WIDEST_COLUMN = 60
+
+
+def roster_files(
+    tables: Mapping[str, pd.DataFrame],
+    rules: Mapping[str, Rules],
+    issued: date,
+    synthetic: bool = False,
+) -> dict[str, bytes]:
+    """By path. `rules` has an entry for each month of the schedule. Equal input, equal bytes."""
+    stamp = datetime.combine(issued, time(), UTC)
+    calendars = _calendars(
+        tables["provider_schedule"], tables["roster_fairness"]["provider"], rules, stamp
+    )
+    return {"schedule.xlsx": _workbook(tables, stamp, synthetic), **calendars}
+
+
+def score(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The headline figures of a schedule, and of each backfill."""
+    wanted, gaps, misses = (
+        tables[n] for n in ("consult_volume", "uncovered_shifts", "roster_misses")
+    )
+    needed, volume = wanted["need"].sum(), wanted["volume"].sum()
+    rows = [
+        ("site-shifts needed", needed),
+        ("site-shifts covered", needed - gaps["short"].sum()),
+        ("volume covered, %", round(100 - 100 * gaps["volume"].sum() / (volume or 1), 1)),
+        *((f"uncovered: {cause}", n) for cause, n in gaps.groupby("cause")["short"].sum().items()),
+        *miss_counts(misses),
+    ]
+    for (name, is_chosen), own in tables["roster_proposals"].groupby(["backfill", "chosen"]):
+        label = f"backfill {name}{' (chosen)' * bool(is_chosen)}"
+        rows += [
+            (f"{label}: satisfaction score", own.drop_duplicates("month")["score"].sum()),
+            (f"{label}: extra shifts", len(own)),
+            (f"{label}: providers asked", own["provider"].nunique()),
+            (f"{label}: site-shifts gained", own["site_shifts"].sum()),
+        ]
+    return pd.DataFrame(rows, columns=["figure", "value"])
+
+
+def miss_counts(misses: pd.DataFrame) -> list[tuple[str, float]]:
+    """A miss over the whole period counts its shifts, and any other counts once."""
+    return [
+        (miss, own["amount"].sum() if own["date"].isna().all() else len(own))
+        for miss, own in misses.groupby("miss")
+    ]
+
+
+def _workbook(tables: Mapping[str, pd.DataFrame], stamp: datetime, synthetic: bool) -> bytes:
+    import xlsxwriter
+
+    schedule, wanted = tables["provider_schedule"], tables["consult_volume"]
+    key = ["facility", "shift", "date"]
+    staffed = schedule.groupby(key)["provider"].agg(", ".join)
+    short = (
+        tables["uncovered_shifts"]
+        .set_index(key)["short"]
+        .map(lambda n: f"UNCOVERED ({n})" if n > 1 else "UNCOVERED")
+    )
+    by_site = pd.concat([staffed, short]).groupby(level=key).agg(", ".join)
+    sites = schedule.groupby(["provider", "date", "shift"])["facility"].agg(", ".join).reset_index()
+    by_provider = (
+        (sites["shift"] + ": " + sites["facility"])
+        .groupby([sites["provider"], sites["date"]])
+        .agg("; ".join)
+    )
+    days = pd.date_range(wanted["date"].min(), wanted["date"].max())
+    sheets = {
+        "By day and site": _by_day(by_site, days),
+        "By provider": _by_day(by_provider, days),
+        **{
+            title: exported(name, tables[name]) for name, title in _SHEETS.items() if name in tables
+        },
+        "Score": score(tables),
+    }
+
+    buffer = io.BytesIO()
+    # A name that starts with = or looks like a link stays text.
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    with xlsxwriter.Workbook(buffer, {**options, "default_date_format": "yyyy-mm-dd"}) as book:
+        book.set_properties({"created": stamp, "title": "Synthetic data" * synthetic})
+        bold, gap = book.add_format({"bold": True}), book.add_format({"bg_color": "#FDD9D5"})
+        for title, frame in sheets.items():
+            sheet = book.add_worksheet(title)
+            sheet.write_row(0, 0, list(frame.columns), bold)
+            for row, values in enumerate(
+                frame.astype(object).where(frame.notna(), None).to_numpy(), 1
+            ):
+                sheet.write_row(row, 0, values)
+            for at, column in enumerate(frame):
+                longest = max([len(column), *frame[column].astype(str).dropna().str.len()])
+                sheet.set_column(
+                    at, at, min(longest + 3, 24 if title.startswith("By") else _WIDEST_COLUMN)
+                )
+            sheet.freeze_panes(1, {"By day and site": 2, "By provider": 1}.get(title, 0))
+            area = 0, 0, len(frame), len(frame.columns) - 1
+            sheet.autofilter(*area)
+            sheet.conditional_format(
+                *area,
+                {"type": "formula", "criteria": '=ISNUMBER(FIND("UNCOVERED",A1))', "format": gap},
+            )
+    return buffer.getvalue()
+
+
+def _by_day(cells: pd.Series, days: pd.DatetimeIndex) -> pd.DataFrame:
+    wide = cells.unstack("date").reindex(columns=days)
+    return wide.set_axis(days.strftime("%a %Y-%m-%d"), axis=1).reset_index()
+
+
+def _calendars(
+    schedule: pd.DataFrame, providers: pd.Series, rules: Mapping[str, Rules], stamp: datetime
+) -> dict[str, bytes]:
+    """Everyone gets a file, so that a provider who loses every shift sees them go."""
+    from icalendar import Calendar, Event
+
+    files = {}
+    for provider in sorted({*providers, *schedule["provider"]}):
+        calendar = Calendar()
+        for name, value in (
+            ("prodid", "-//telesched//roster//EN"),
+            ("version", "2.0"),
+            ("x-wr-calname", provider),
+        ):
+            calendar.add(name, value)
+        own = schedule[schedule["provider"] == provider]
+        for (day, shift, month), sites in own.groupby(["date", "shift", "month"])["facility"]:
+            if shift not in rules[month].shifts:
+                continue  # a past shift whose kind has left the rules has no clock times
+            event, (start, end) = Event(), rules[month].span(day.date(), shift)
+            # The id leaves out the sites, so that a change of sites updates the same event.
+            event.add("uid", f"{digest([provider, str(day.date()), shift])}@telesched")
+            event.add(
+                "summary", f"{shift}: {sites.iloc[0] if len(sites) == 1 else f'{len(sites)} sites'}"
+            )
+            event.add("description", ", ".join(sites))
+            for name, moment in (("dtstart", start), ("dtend", end), ("dtstamp", stamp)):
+                event.add(name, moment)
+            calendar.add_component(event)
+        # The hash keeps apart names that differ only in case or punctuation.
+        stem = re.sub(r"[^A-Za-z0-9]+", "-", provider).strip("-")[:60]
+        files[f"calendars/{stem}-{digest(provider)[:6]}.ics"] = calendar.to_ical()
+    return files

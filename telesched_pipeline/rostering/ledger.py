@@ -1,0 +1,92 @@
+"""A period's schedule from day to day: planned once, then only mended, and never in the past."""
+
+from datetime import date, timedelta
+
+import pandas as pd
+
+from telesched_pipeline.files import digest
+from telesched_pipeline.findings import Finding
+from telesched_pipeline.rostering.frames import COLUMNS, fingerprint_parts, from_rows, to_rows
+from telesched_pipeline.rostering.problem import Problem
+
+_MOST_ALTERNATIVES = 3
+_HURRIED = Finding("search_ends_in_time", "warn", 1, "The time limit cut the search short.")
+
+
+def current(ledger: pd.DataFrame) -> pd.DataFrame:
+    return ledger[ledger["dropped_on"].isna()]
+
+
+def change_log(ledger: pd.DataFrame) -> pd.DataFrame:
+    """Every row that a repair added or dropped, the latest first."""
+    parts = [
+        ledger.assign(change=change, changed_on=ledger[f"{change}_on"]).dropna(subset="changed_on")
+        for change in ("dropped", "added")
+    ]
+    rows = pd.concat(parts).sort_values("changed_on", ascending=False, kind="stable")
+    return rows[["changed_on", "change", *COLUMNS, "alternatives"]]
+
+
+def at_planned_volumes(volume: pd.DataFrame, ledger: pd.DataFrame) -> pd.DataFrame:
+    """Volumes with the scale that each site and date was planned with.
+
+    A daily forecast must not make a published schedule illegal.
+    """
+    planned = ledger.drop_duplicates(["facility", "date"])[["facility", "date", "scale"]]
+    scale = volume[["facility", "date"]].merge(planned, how="left")["scale"].to_numpy()
+    scale = pd.Series(scale, volume.index).fillna(volume["scale"])
+    return volume.assign(scale=scale, volume=volume["baseline"] * scale)
+
+
+def advance(
+    ledger: pd.DataFrame,
+    problem: Problem,
+    baseline: Problem,
+    volume: pd.DataFrame,
+    day: date,
+    seconds: float,
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """The ledger at the end of `day`, and any warning. `baseline` has no forecast in it."""
+    from telesched_pipeline.rostering.planning import mend, plan, replan  # the solvers load slowly
+    from telesched_pipeline.rostering.repair import changes, ranking
+
+    inputs, revision = digest(fingerprint_parts(baseline)), problem.rules.revision
+    today, published = pd.Timestamp(day), from_rows(current(ledger))
+    findings = []
+    if ledger.empty:
+        found = plan(problem, seconds)
+        findings += [] if found.phase_one.repeatable else [_HURRIED]
+        ledger = to_rows(found.schedule).assign(planned_on=today, dropped_on=pd.NaT)
+        ledger = ledger.assign(added_on=pd.NaT, alternatives="")
+    elif ledger["inputs"].iloc[0] != inputs:
+        first, alternatives = day + timedelta(1), pd.Series(dtype="str")
+        if ledger["revision"].iloc[0] != revision:
+            schedule = replan(problem, published, first, seconds)
+        else:
+            mended = mend(problem, published, first)
+            schedule, others = mended.schedule, ranking(mended).query("not chosen")
+            others = others.groupby(["absent", "date", "shift"]).head(_MOST_ALTERNATIVES)
+            words = others["provider"] + " " + others["how"] if len(others) else others["provider"]
+            alternatives = words.groupby([others[c] for c in ("absent", "date", "shift")]).agg(
+                "; ".join
+            )
+        ledger = _with_changes(ledger, changes(published, schedule), alternatives, today)
+    scales = volume.drop_duplicates(["facility", "date"])[["facility", "date", "scale"]]
+    ledger = ledger.drop(columns="scale", errors="ignore").merge(scales, how="left")
+    return ledger.assign(
+        inputs=inputs, revision=revision, scale=ledger["scale"].fillna(1)
+    ), findings
+
+
+def _with_changes(
+    ledger: pd.DataFrame, changed: pd.DataFrame, alternatives: pd.Series, today: pd.Timestamp
+) -> pd.DataFrame:
+    added, dropped = (
+        changed.loc[changed["change"] == kind, COLUMNS] for kind in ("added", "dropped")
+    )
+    ledger = ledger.set_index(COLUMNS)
+    gone = pd.MultiIndex.from_frame(dropped)
+    ledger.loc[gone, "dropped_on"] = today
+    ledger.loc[gone, "alternatives"] = [alternatives.get((p, d, s), "") for p, _, d, s in gone]
+    new = added.assign(planned_on=ledger["planned_on"].iloc[0], added_on=today, alternatives="")
+    return pd.concat([ledger.reset_index(), new]).drop_duplicates(COLUMNS, keep="last")

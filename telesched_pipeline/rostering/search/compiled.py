@@ -1,0 +1,22 @@
+"""Numba for the inner loops. The first use compiles them, and the result is cached on disk."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F) -> F:
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def allocation_free(function: F) -> F:
+    """Compiled without reference counting, which otherwise takes most of a tight loop's time."""
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
+def inlined(function: F) -> F:
+    """For helpers of a hot loop, where passing many arrays would cost more than the work."""
+    return cast(F, numba.njit(inline="always")(function))

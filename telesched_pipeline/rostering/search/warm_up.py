@@ -1,0 +1,20 @@
+"""Compile the inner loops before the clock starts, so that a first run searches like any other."""
+
+import functools
+from datetime import date, time
+
+from telesched_pipeline.roster_rules import Rules, Shift
+from telesched_pipeline.rostering.problem import Contract, Period, Problem, Slot
+from telesched_pipeline.rostering.search.annealing import search_teams
+from telesched_pipeline.rostering.search.budget import Budget
+from telesched_pipeline.rostering.search.headcount import search_headcount
+from telesched_pipeline.rostering.search.lines import Lines
+
+
+@functools.cache
+def warm_up(one_site: bool) -> None:
+    day, rules = date(2025, 1, 6), Rules(shifts={"any": Shift(start=time(8), end=time(16))})
+    slots = {Period(day, "any"): {"site": Slot(1, 1, 1, 1)}}
+    contracts, credentials = {"one": Contract(max_shifts=1)}, {"one": frozenset(["site"])}
+    lines = Lines(Problem(rules, (day,), contracts, credentials, slots, one_site))
+    (search_headcount if one_site else search_teams)(lines, Budget(0.01, True, float("inf")))
