@@ -78,9 +78,7 @@ def instances(scratch: Path) -> None:
         cells = *judged("telesched", number, scratch / "schedule.csv"), bound[1] if bound else ""
         row(number, f"{best:,}", *cells, ours, *judged("plain", number, plain), theirs)
     for name, own in gaps.items():
-        print(
-            f"{name}, {len(own)} instances up to 18: mean gap {fmean(own):.1%}, worst {max(own):.1%}"
-        )
+        print(f"{name}, {len(own)} up to 18: mean gap {fmean(own):.1%}, worst {max(own):.1%}")
 
 
 def large(scratch: Path) -> None:

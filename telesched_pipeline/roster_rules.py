@@ -60,14 +60,14 @@ class Weights(Section):
     """Penalty points. The solver minimises their sum."""
 
     site_shift: NonNegativeInt = 100
-    consult: NonNegativeInt = 80
+    consult: NonNegativeInt = 40
     extra_provider: NonNegativeInt = 40
     shift_short: NonNegativeInt = 300
     hour_short: NonNegativeInt = 30
-    under_minimum_volume: NonNegativeInt = 30
-    off_preference: NonNegativeInt = 60
+    under_minimum_volume: NonNegativeInt = 25
+    off_preference: NonNegativeInt = 55
     contractor_shift: NonNegativeInt = 5
-    short_run: NonNegativeInt = 5
+    short_run: NonNegativeInt = 3
     carried_burden: NonNegativeInt = 3
     change: NonNegativeInt = 50
 

@@ -11,7 +11,7 @@ from telesched_pipeline.rostering.search.compiled import allocation_free, inline
 from telesched_pipeline.rostering.search.legal import line_cost_inline, nearest_line
 from telesched_pipeline.rostering.search.lines import Array, Arrays, Lines
 
-_TEMPERATURE = (0.45, 0.1)  # in units of the cost of an uncovered site-shift
+_TEMPERATURE = (0.35, 0.08)  # in units of the cost of an uncovered site-shift
 _QUENCH_FROM = 0.98
 _MOVES_PER_CHOICE = 15_000  # more than this stops paying
 _STAGES = 200

@@ -1,4 +1,8 @@
-"""Numba for the inner loops. The first use compiles them, and the result is cached on disk."""
+"""Numba for the inner loops. The first use compiles them, and the result is cached on disk.
+
+The cache notices edits only to a function's own file. After editing an inlined helper, delete
+this folder's __pycache__.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -14,7 +18,8 @@ def compiled(function: F) -> F:
 
 def allocation_free(function: F) -> F:
     """Compiled without reference counting, which otherwise takes most of a tight loop's time."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+    return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
 
 
 def inlined(function: F) -> F:

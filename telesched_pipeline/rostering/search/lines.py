@@ -257,7 +257,8 @@ class Lines:
             ]
             has_shift = np.array([shift in option for option in self.options])
             cost[:, has_shift] += np.array(own)[:, None]
-            cost[np.ix_([duty in problem.pins for duty in duties], ~has_shift)] = np.inf
+            is_pinned = np.array([duty in problem.pins for duty in duties])
+            cost[np.ix_(is_pinned, ~has_shift)] = np.inf
         cost[self._day_hours > min(contract.limits.max_daily_hours, UNLIMITED)] = np.inf
         for shift in self.past[provider][-1] if self.past[provider] else ():
             cost[0, ~self.follows[0, self.options.index((shift,))]] = np.inf
