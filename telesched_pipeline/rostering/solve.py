@@ -13,7 +13,7 @@ from telesched_pipeline.rostering.search.lines import Lines
 from telesched_pipeline.rostering.search.packing import pack
 
 # Shares of the time limit. Nominal seconds run faster than real ones; see `Budget`.
-_EXACT, _HEADCOUNT, _TEAMS, _PACKING = 0.1, 0.8, 0.55, 0.25
+_EXACT, _HEADCOUNT, _TEAMS, _PACKING = 0.1, 0.8, 0.42, 0.38
 _MOST_PACKING_WORK = 0.3
 
 
@@ -57,7 +57,7 @@ def solve(problem: Problem, budget: Budget) -> Roster:
 
 def _many_sites(lines: Lines, budget: Budget) -> tuple[Schedule, bool]:
     problem = lines.problem
-    duties, hurried = search_teams(lines, budget.part(_TEAMS, reserve=0.15))
+    duties, hurried = search_teams(lines, budget.part(_TEAMS, reserve=0.25))
     on_duty = teams(dict.fromkeys(duties, frozenset()))
     seconds = _PACKING * budget.seconds * THREADS / max(1, len(on_duty))
 

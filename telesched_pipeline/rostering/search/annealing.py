@@ -11,26 +11,35 @@ from telesched_pipeline.rostering.search.compiled import allocation_free, inline
 from telesched_pipeline.rostering.search.legal import line_cost_inline, nearest_line
 from telesched_pipeline.rostering.search.lines import Array, Arrays, Lines
 
-_TEMPERATURE = (0.35, 0.08)  # in units of the cost of an uncovered site-shift
+_TEMPERATURE = (0.6, 0.13)  # in units of the cost of an uncovered site-shift
 _QUENCH_FROM = 0.98
-_MOVES_PER_CHOICE = 15_000  # more than this stops paying
+_MOVES_PER_CHOICE = 20_000  # more than this stops paying
 _STAGES = 200
 _LONGEST_BLOCK = 5
+_MEMORY = 1 << 17
 
 
 class _State(NamedTuple):
     """`rows` has each provider's line. The rest is working space for `_anneal`."""
 
     rows: Array
+    seed: Array
     teams: Array
     sizes: Array
     line_costs: Array
+    soft_costs: Array  # the part of a line's cost that is not its duties' own
     cell_costs: Array
     scratch: Array
-    # The move on trial: one or two providers, their new lines, and the days that differ.
+    # A team's key is the exclusive or of random keys: its period's and its members'.
+    provider_keys: Array
+    empty_keys: Array
+    cell_keys: Array
+    memory: Array
+    # The move on trial: one or two providers, the days that change, and their new options.
     who: Array
-    trial: Array
     days: Array
+    picks: Array
+    trial: Array
     new_lines: Array
     new_cells: Array
 
@@ -42,18 +51,17 @@ def search_teams(lines: Lines, budget: Budget) -> tuple[list[Duty], bool]:
     legal = (nearest_line(arrays, p, idle) for p in range(len(lines.providers)))
     start = np.stack([idle if line is None else line for line in legal])
     scale = max(1, lines.problem.rules.weights.site_shift)
-    move_work = 4e-7 + 4.5e-9 * cells.load.shape[1] + 1e-10 * cells.reach[0].size
+    move_work = 3e-7 + 4e-9 * cells.load.shape[1] + 1e-10 * cells.reach[0].size
     moves = _MOVES_PER_CHOICE * int(np.isfinite(arrays.cost[..., 1:]).sum())
     share = min(1, max(moves, 1) * move_work / budget.seconds)
 
     def anneal(seed: int) -> tuple[float, Array, bool]:
-        own, state, draw = budget.part(share), _state(start, cells), np.random.default_rng(seed)
+        own, state = budget.part(share), _state(start, cells, seed)
         cost, hurried, stage = np.inf, False, own.seconds / _STAGES
         while (used := own.used) < 1:
             heat = scale * _TEMPERATURE[0] * (_TEMPERATURE[1] / _TEMPERATURE[0]) ** used
             heat *= used < _QUENCH_FROM
-            count = int(stage / move_work) + 1
-            cost = _anneal(arrays, cells, state, heat, count, int(draw.integers(2**31)))
+            cost = _anneal(arrays, cells, state, heat, int(stage / move_work) + 1)
             own.spend(stage)
             hurried |= own.was_hurried
         return cost, state.rows, hurried
@@ -64,145 +72,209 @@ def search_teams(lines: Lines, budget: Budget) -> tuple[list[Duty], bool]:
     return duties, any(hurried for *_, hurried in results)
 
 
-def _state(rows: Array, cells: Cells) -> _State:
+def _state(rows: Array, cells: Cells, seed: int) -> _State:
     (providers, days), (periods, sites) = rows.shape, cells.load.shape
+    draw = np.random.default_rng(seed)
+    # Periods that ask for the same coverage share a key, and so their remembered values.
+    kinds = [b"".join(part[c].tobytes() for part in cells.by_period) for c in range(periods)]
     return _State(
         rows=rows.copy(),
+        seed=draw.integers(1, 2**63, 1, np.uint64),
         teams=np.zeros((periods, providers), np.int64),
         sizes=np.zeros(periods, np.int64),
         line_costs=np.zeros(providers),
-        cell_costs=np.zeros(periods),
-        scratch=np.zeros((3, max(providers, sites)), np.int64),
+        soft_costs=np.zeros(providers),
+        cell_costs=np.zeros(periods, np.int64),
+        scratch=np.zeros((4, max(providers, sites)), np.int64),
+        provider_keys=draw.integers(1, 2**62, providers),
+        empty_keys=draw.integers(1, 2**62, periods)[[kinds.index(kind) for kind in kinds]],
+        cell_keys=np.zeros(periods, np.int64),
+        memory=np.zeros((_MEMORY, 2), np.int64),
         who=np.zeros(2, np.int64),
-        trial=np.zeros((2, days), np.int64),
         days=np.zeros(_LONGEST_BLOCK, np.int64),
+        picks=np.zeros((2, _LONGEST_BLOCK), np.int64),
+        trial=np.zeros((2, days), np.int64),
         new_lines=np.zeros(2),
-        new_cells=np.zeros((_LONGEST_BLOCK, periods // days)),
+        new_cells=np.zeros((_LONGEST_BLOCK, periods // days, 2), np.int64),
     )
 
 
 @inlined
-def _any(count: int) -> int:
-    return int(np.random.random() * count)
+def _uniform(state: _State) -> float:
+    """Xorshift: the built-in generator would take a third of the time."""
+    x = state.seed[0]
+    x ^= x << np.uint64(13)
+    x ^= x >> np.uint64(7)
+    x ^= x << np.uint64(17)
+    state.seed[0] = x
+    return float(np.int64(x >> np.uint64(11)) * 2.0**-53)
 
 
 @inlined
-def _worked_day(rows: Array, p: int) -> int:
+def _any(state: _State, count: int) -> int:
+    return int(_uniform(state) * count)
+
+
+@inlined
+def _worked_day(state: _State, p: int) -> int:
     """A day that the provider probably works."""
-    day = _any(rows.shape[1])
+    day = _any(state, state.rows.shape[1])
     for _ in range(6):
-        day = day if rows[p, day] else _any(rows.shape[1])
+        day = day if state.rows[p, day] else _any(state, state.rows.shape[1])
     return day
 
 
 @inlined
 def _propose(state: _State, options: int) -> tuple[int, int]:
     """Put a move on trial. Returns how many lines and days it changes."""
-    rows, trial, days = state.rows, state.trial, state.days
+    rows, picks, days = state.rows, state.picks, state.days
     providers, horizon = rows.shape
-    p, q, kind = _any(providers), _any(providers), np.random.random()
-    a = _worked_day(rows, p) if kind > 0.12 else _any(horizon)
-    b = _worked_day(rows, q) if kind > 0.6 else _any(horizon)
+    p, q, kind = _any(state, providers), _any(state, providers), _uniform(state)
+    a = _worked_day(state, p) if kind > 0.12 else _any(state, horizon)
+    b = _worked_day(state, q) if kind > 0.6 else _any(state, horizon)
+    option = _any(state, options)
     state.who[0], state.who[1], days[0], days[1] = p, q, a, b
-    for day in range(horizon):
-        trial[0, day], trial[1, day] = rows[p, day], rows[q, day]
     if kind < 0.06:  # set or swap a block of days, which minimum runs need
-        length, option = min(2 + _any(_LONGEST_BLOCK - 1), horizon - a), _any(options)
-        swaps = kind < 0.03 and p != q
+        length, swaps = (
+            min(2 + _any(state, _LONGEST_BLOCK - 1), horizon - a),
+            kind < 0.03 and p != q,
+        )
         for n in range(length):
-            days[n], trial[1, a + n] = a + n, rows[p, a + n]
-            option = _any(options) if np.random.random() < 0.3 else option
-            trial[0, a + n] = rows[q, a + n] if swaps else option
+            option = _any(state, options) if _uniform(state) < 0.3 else option
+            days[n], picks[1, n] = a + n, rows[p, a + n]
+            picks[0, n] = rows[q, a + n] if swaps else option
         return 2 if swaps else 1, length
     if kind < 0.17 or a == b or p == q:  # change one day
-        trial[0, a] = _any(options)
+        picks[0, 0] = option
         return 1, 1
-    if kind < 0.5:  # move a shift to another day
-        trial[0, a], trial[0, b] = rows[p, b], rows[p, a] if kind < 0.4 else _any(options)
+    if kind < 0.45:  # move a shift to another day
+        picks[0, 0], picks[0, 1] = rows[p, b], rows[p, a] if kind < 0.37 else option
         return 1, 2
-    trial[0, a], trial[1, a] = rows[q, a], rows[p, a]
+    picks[0, 0], picks[1, 0] = rows[q, a], rows[p, a]
     if kind < 0.6:  # swap one day
         return 2, 1
     if kind < 0.7:  # and the other provider gives up a shift for it
-        trial[1, b] = 0
+        picks[0, 1], picks[1, 1] = rows[p, b], 0
     else:  # swap two days
-        trial[0, b], trial[1, b] = rows[q, b], rows[p, b]
+        picks[0, 1], picks[1, 1] = rows[q, b], rows[p, b]
     return 2, 2
 
 
 @inlined
-def _lines_change(arrays: Arrays, state: _State, lines: int, changed: int) -> float:
-    """Infinite if the move breaks a rule or changes nothing."""
+def _duties_change(arrays: Arrays, state: _State, lines: int, changed: int) -> float:
+    """A floor on the lines' change in cost. Infinite if the move is void or takes a barred day."""
     change, is_new = 0.0, False
     for n in range(lines):
+        p = state.who[n]
+        change -= state.soft_costs[p]
         for m in range(changed):
-            p, day = state.who[n], state.days[m]
-            is_new |= state.trial[n, day] != state.rows[p, day]
-            if arrays.cost[p, day, state.trial[n, day]] == np.inf:
-                change = np.inf
-    for n in range(lines):
-        if is_new and change < np.inf:
-            state.new_lines[n] = line_cost_inline(arrays, state.who[n], state.trial, n)
-            change += state.new_lines[n] - state.line_costs[state.who[n]]
+            day, old, new = state.days[m], state.rows[p, state.days[m]], state.picks[n, m]
+            is_new |= old != new
+            change += arrays.cost[p, day, new] - arrays.cost[p, day, old]
     return change if is_new else np.inf
 
 
 @inlined
-def _cells_change(cells: Cells, state: _State, lines: int, changed: int) -> float:
-    """Staff the teams as the move would, and value the periods that it touches."""
-    rows, trial, who, teams, sizes = state.rows, state.trial, state.who, state.teams, state.sizes
-    change, shifts = 0.0, cells.members.shape[1]
-    for m in range(changed):
-        day = state.days[m]
-        for n in range(lines):
-            restaff(cells, teams, sizes, who[n], day, rows[who[n], day], trial[n, day])
-        for shift in range(shifts):
-            c, is_touched = day * shifts + shift, False
-            for n in range(lines):
-                before, after = rows[who[n], day], trial[n, day]
-                is_touched |= cells.members[before, shift] != cells.members[after, shift]
-            state.new_cells[m, shift] = state.cell_costs[c]
-            if is_touched:
-                state.new_cells[m, shift] = cell_cost(cells, c, teams, sizes, state.scratch)
-            change += state.new_cells[m, shift] - state.cell_costs[c]
+def _lines_change(arrays: Arrays, state: _State, lines: int, changed: int) -> float:
+    """Infinite if the move breaks a rule."""
+    change = 0.0
+    for n in range(lines):
+        if change < np.inf:
+            for day in range(state.rows.shape[1]):
+                state.trial[n, day] = state.rows[state.who[n], day]
+            for m in range(changed):
+                state.trial[n, state.days[m]] = state.picks[n, m]
+            state.new_lines[n] = line_cost_inline(arrays, state.who[n], state.trial, n)
+            change += state.new_lines[n] - state.line_costs[state.who[n]]
     return change
 
 
+@inlined
+def _cells_change(cells: Cells, state: _State, lines: int, changed: int) -> float:
+    """Value the periods that the move touches. The same teams come up often, so values are kept."""
+    members, shifts = cells.members, cells.members.shape[1]
+    change = 0.0
+    for m in range(changed):
+        day = state.days[m]
+        for shift in range(shifts):
+            c, flips = day * shifts + shift, 0
+            for n in range(lines):
+                if (
+                    members[state.rows[state.who[n], day], shift]
+                    != members[state.picks[n, m], shift]
+                ):
+                    flips ^= state.provider_keys[state.who[n]]
+            key, cost = state.cell_keys[c] ^ flips, state.cell_costs[c]
+            if flips:
+                slot = key & (_MEMORY - 1)
+                if state.memory[slot, 0] != key:
+                    _restaff(cells, state, lines, m, True)
+                    value = cell_cost(cells, c, state.teams, state.sizes, state.scratch)
+                    state.memory[slot, 0], state.memory[slot, 1] = key, value
+                    _restaff(cells, state, lines, m, False)
+                cost = state.memory[slot, 1]
+            state.new_cells[m, shift, 0], state.new_cells[m, shift, 1] = key, cost
+            change += cost - state.cell_costs[c]
+    return change
+
+
+@inlined
+def _restaff(cells: Cells, state: _State, lines: int, m: int, forward: bool) -> None:
+    for n in range(lines):
+        p, day = state.who[n], state.days[m]
+        old, new = state.rows[p, day], state.picks[n, m]
+        old, new = (old, new) if forward else (new, old)
+        restaff(cells, state.teams, state.sizes, p, day, old, new)
+
+
+@inlined
+def _note_line(arrays: Arrays, state: _State, p: int, cost: float) -> None:
+    state.line_costs[p], state.soft_costs[p] = cost, cost
+    for day in range(state.rows.shape[1]):
+        state.soft_costs[p] -= arrays.cost[p, day, state.rows[p, day]]
+
+
 @allocation_free
-def _anneal(
-    arrays: Arrays, cells: Cells, state: _State, heat: float, moves: int, seed: int
-) -> float:
+def _anneal(arrays: Arrays, cells: Cells, state: _State, heat: float, moves: int) -> float:
     """Change the lines in place, keeping them legal. Returns their cost, less a constant."""
-    np.random.seed(seed)
-    rows, trial, who, teams, sizes = state.rows, state.trial, state.who, state.teams, state.sizes
+    rows, teams, sizes = state.rows, state.teams, state.sizes
     options, shifts = cells.members.shape
+    total = 0.0
     for c in range(len(sizes)):
         sizes[c] = 0
-    total = 0.0
     for p in range(len(rows)):
-        state.line_costs[p] = line_cost_inline(arrays, p, rows, p)
+        _note_line(arrays, state, p, line_cost_inline(arrays, p, rows, p))
         total += state.line_costs[p]
         for day in range(rows.shape[1]):
             restaff(cells, teams, sizes, p, day, 0, rows[p, day])
     for c in range(len(sizes)):
         state.cell_costs[c] = cell_cost(cells, c, teams, sizes, state.scratch)
         total += state.cell_costs[c]
+        state.cell_keys[c] = state.empty_keys[c]
+        for t in range(sizes[c]):
+            state.cell_keys[c] ^= state.provider_keys[teams[c, t]]
 
     for _ in range(moves):
         lines, changed = _propose(state, options)
-        change = _lines_change(arrays, state, lines, changed)
-        if not change < np.inf:
+        floor = _duties_change(arrays, state, lines, changed)
+        if not floor < np.inf:
             continue
-        change += _cells_change(cells, state, lines, changed)
-        accepted = change <= -heat * np.log(1 - np.random.random())
-        total += change if accepted else 0
+        allowance = -heat * np.log(1 - _uniform(state))
+        change = _cells_change(cells, state, lines, changed)
+        if change + floor > allowance:
+            continue
+        change += _lines_change(arrays, state, lines, changed)
+        if not change <= allowance:
+            continue
+        total += change
         for m in range(changed):
-            day = state.days[m]
+            _restaff(cells, state, lines, m, True)
             for n in range(lines):
-                if accepted:
-                    rows[who[n], day], state.line_costs[who[n]] = trial[n, day], state.new_lines[n]
-                else:
-                    restaff(cells, teams, sizes, who[n], day, trial[n, day], rows[who[n], day])
-            for shift in range(shifts if accepted else 0):
-                state.cell_costs[day * shifts + shift] = state.new_cells[m, shift]
+                rows[state.who[n], state.days[m]] = state.picks[n, m]
+            for shift in range(shifts):
+                c = state.days[m] * shifts + shift
+                state.cell_keys[c] = state.new_cells[m, shift, 0]
+                state.cell_costs[c] = state.new_cells[m, shift, 1]
+        for n in range(lines):
+            _note_line(arrays, state, state.who[n], state.new_lines[n])
     return total

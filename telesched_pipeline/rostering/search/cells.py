@@ -2,7 +2,8 @@
 
 Sites are taken best value first while the team's pooled cap has room. Only the awkward ones are
 placed with a particular provider: those that are heavy, kept apart, or within one member's
-credentials alone.
+credentials alone. In a small team, every group of members must also have room for the sites that
+only they can take.
 """
 
 from typing import NamedTuple
@@ -10,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from telesched_pipeline.rostering.problem import Period
-from telesched_pipeline.rostering.search.compiled import inlined
+from telesched_pipeline.rostering.problem import LOAD_SCALE, Period
+from telesched_pipeline.rostering.search.compiled import allocation_free, inlined
 from telesched_pipeline.rostering.search.lines import Array, Lines
 
+_LARGEST_CHECKED_TEAM = 6
 _HEAVY = 0.2  # of the cap
 _MOST_MARKS = 62
 
@@ -31,7 +33,13 @@ class Cells(NamedTuple):
     rivals: Array  # c n: the marks that it cannot join
     least: Array  # c: the minimum volume
     spare: Array  # c: volume that a second provider may share
-    light_cost: float
+    light_cost: int
+    site_cost: int
+    load_cost: float
+
+    @property
+    def by_period(self) -> list[Array]:
+        return [part for part in self[1:] if isinstance(part, np.ndarray)]
 
 
 def cells_of(lines: Lines) -> Cells:
@@ -73,24 +81,38 @@ def cells_of(lines: Lines) -> Cells:
         [[shift in option for shift in problem.rules.shifts] for option in lines.options]
     )
     least = np.array([problem.least(period.shift) for period in periods])
-    light_cost = float(problem.rules.weights.under_minimum_volume)
+    weights = problem.rules.weights
     is_awkward = (rivals > 0) | (
         load > _HEAVY * np.array([[problem.cap(p.shift)] for p in periods])
     )
     return Cells(
-        members, reach, capacity, load, value, is_awkward, mark, rivals, least, spare, light_cost
+        members,
+        reach,
+        capacity,
+        load,
+        value,
+        is_awkward,
+        mark,
+        rivals,
+        least,
+        spare,
+        weights.under_minimum_volume,
+        weights.site_shift,
+        weights.consult / LOAD_SCALE,
     )
 
 
-@inlined
-def cell_cost(cells: Cells, c: int, teams: Array, sizes: Array, scratch: Array) -> float:
-    """Rows of `scratch`: each member's room and keep-apart marks, and the awkward shared sites."""
+@allocation_free
+def cell_cost(cells: Cells, c: int, teams: Array, sizes: Array, scratch: Array) -> int:
+    """Rows of `scratch`: members' room and marks, awkward shared sites, load by group of takers."""
     size, pool, light = sizes[c], 0, 0
     for t in range(size):
         scratch[0, t], scratch[1, t] = cells.capacity[c, teams[c, t]], 0
         pool += scratch[0, t]
         light += scratch[0, t] < cells.least[c]
     gain, served, awkward = 0, 0, 0
+    for group in range(1 << min(size, _LARGEST_CHECKED_TEAM)):
+        scratch[3, group] = 0
     for word in range(cells.reach.shape[2]):
         once, twice = np.uint64(0), np.uint64(0)
         for t in range(size):
@@ -110,14 +132,36 @@ def cell_cost(cells: Cells, c: int, teams: Array, sizes: Array, scratch: Array) 
                 awkward += 1
             served += cells.load[c, n]
             gain += cells.value[c, n]
+            if size <= _LARGEST_CHECKED_TEAM:
+                takers = 0
+                for t in range(size):
+                    takers += (1 << t) * ((cells.reach[c, teams[c, t], word] & bit) != 0)
+                scratch[3, takers] += cells.load[c, n]
     for at in range(awkward - 1, -1, -1):
         n = scratch[2, at]
         if not _place(cells, c, n, teams, size, scratch):
             served -= cells.load[c, n]
             gain -= cells.value[c, n]
+    excess = _excess(cells, c, teams, size * (size <= _LARGEST_CHECKED_TEAM), scratch)
+    gain -= cells.site_cost * (excess > 0) + int(cells.load_cost * excess)
     if cells.least[c]:
         light = max(light, size - (served + cells.spare[c]) // cells.least[c])
-    return float(cells.light_cost * light - gain)
+    return int(cells.light_cost * light - gain)
+
+
+@inlined
+def _excess(cells: Cells, c: int, teams: Array, size: int, scratch: Array) -> int:
+    """The most by which the sites that only some members can take pass those members' caps."""
+    for t in range(size):
+        scratch[3, 1 << t] -= cells.capacity[c, teams[c, t]]
+    for t in range(size):
+        for group in range(1 << size):
+            if group >> t & 1:
+                scratch[3, group] += scratch[3, group ^ 1 << t]
+    most = 0
+    for group in range(1 << size):
+        most = max(most, scratch[3, group])
+    return most
 
 
 @inlined

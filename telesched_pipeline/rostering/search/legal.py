@@ -49,8 +49,9 @@ def line_cost(arrays: Arrays, p: int, line: Array) -> float:
 
 def nearest_line(arrays: Arrays, p: int, wanted: Array) -> Array | None:
     """The legal line that differs from `wanted` on the fewest days; None if none is found."""
-    if line_cost(arrays, p, wanted) < STRICT:
-        return wanted
+    cleared = wanted * np.isfinite(arrays.cost[p, np.arange(len(wanted)), wanted])
+    if line_cost(arrays, p, cleared) < STRICT:
+        return np.asarray(cleared)
     bare = arrays._replace(
         cost=np.where(np.isfinite(arrays.cost), 0.0, np.inf),
         step_cost=np.zeros_like(arrays.step_cost),

@@ -1,7 +1,6 @@
 """Which provider on duty covers which site, one period at a time."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import Counter
 from fnmatch import fnmatchcase
 
 from ortools.sat.python import cp_model
@@ -10,6 +9,7 @@ from telesched_pipeline.rostering.penalty import period_cost
 from telesched_pipeline.rostering.problem import LOAD_SCALE, Duty, Period, Problem, Schedule
 from telesched_pipeline.rostering.search import cpsat
 from telesched_pipeline.rostering.search.budget import Budget
+from telesched_pipeline.rostering.search.greedy import greedy
 
 # Moving a site off the provider who has it in a published schedule, as a share of `change`.
 _SITE_MOVE_SHARE = 0.2
@@ -60,78 +60,6 @@ def repack_cost(problem: Problem, period: Period, team: Schedule, published: Sch
     moved = sum(len(published.get(duty, frozenset()) - sites) for duty, sites in team.items())
     move = _SITE_MOVE_SHARE * problem.rules.weights.change
     return period_cost(problem, period, team) + move * moved
-
-
-def greedy(problem: Problem, period: Period, team: list[Duty], published: Schedule) -> Schedule:
-    """Pins, then published sites, then the sites with the fewest takers."""
-    packing = _Packing(problem, period, team)
-    for source in (problem.pins, published):
-        for duty in team:
-            for site in sorted(source.get(duty, ())):
-                if packing.fits(duty, site):
-                    packing.take(duty, site)
-    slots, takers = packing.slots, packing.takers
-    # If the team cannot take all the volume, the heaviest sites wait until the rest are placed.
-    pool, waiting = sum(packing.room.values()), set()
-    for site in sorted(packing.open(takers), key=lambda site: slots[site].load):
-        pool -= slots[site].load
-        if pool < 0:
-            waiting.add(site)
-    order = sorted(takers, key=lambda s: (s in waiting, len(takers[s]), -slots[s].load, s))
-    for site in order:
-        while packing.open([site]) and packing.place(site):
-            pass
-    for duty in team:
-        if not packing.sites[duty]:
-            packing.give_any_site(duty)
-    return {duty: frozenset(sites) for duty, sites in packing.sites.items() if sites}
-
-
-class _Packing:
-    def __init__(self, problem: Problem, period: Period, team: list[Duty]) -> None:
-        self.problem, self.shift, self.slots = problem, period.shift, problem.slots.get(period, {})
-        self.sites: dict[Duty, set[str]] = {duty: set() for duty in team}
-        self.room = dict.fromkeys(team, problem.cap(period.shift))
-        self.heads: Counter[str] = Counter()
-        self.takers: dict[str, list[Duty]] = defaultdict(list)
-        for duty in team:
-            for site in problem.reach(duty):
-                self.takers[site].append(duty)
-
-    def open(self, sites: Iterable[str]) -> list[str]:
-        return [site for site in sites if self.heads[site] < self.slots[site].need]
-
-    def fits(self, duty: Duty, site: str) -> bool:
-        own = self.sites[duty]
-        return (
-            duty in self.takers.get(site, ())
-            and site not in own
-            and self.room[duty] >= self.slots[site].load
-            and not (own and self.problem.one_site)
-            and own.isdisjoint(self.problem.rivals(self.shift, site))
-        )
-
-    def take(self, duty: Duty, site: str) -> None:
-        self.sites[duty].add(site)
-        self.room[duty] -= self.slots[site].load
-        self.heads[site] += 1
-
-    def place(self, site: str) -> bool:
-        """Give the site to the taker with the most room, if any has enough."""
-        for duty in sorted(self.takers[site], key=lambda duty: -self.room[duty]):
-            if self.fits(duty, site):
-                self.take(duty, site)
-                return True
-        return False
-
-    def give_any_site(self, duty: Duty) -> None:
-        """A duty with no site would vanish from the schedule, so it shares one."""
-        if reach := self.problem.reach(duty):
-            slots, heads = self.slots, self.heads
-            self.take(
-                duty,
-                min(reach, key=lambda s: slots[s].cost(heads[s] + 1) - slots[s].cost(heads[s])),
-            )
 
 
 def _model(
