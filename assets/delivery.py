@@ -17,8 +17,10 @@ from telesched_pipeline.tables.decisions import OUTBOX
 
 _SHOWN = {
     "hourly_census": Read(lambda p: 27 if p.clock.daily else 3, optional=True),
+    "forecast_control": Read(lambda _: 27, optional=True),
     **dict.fromkeys(
         (
+            *("forecast_status", "forecast_evaluation", "hospital_forecasts"),
             *("unit_status", "forecasts", "scenarios", "nurse_need"),
             *("consult_volume", "provider_schedule", "uncovered_shifts", "roster_misses"),
             *(
@@ -63,6 +65,8 @@ def outbox(step: Step) -> pd.DataFrame:
     pipeline = step.pipeline
     tables = {name: step.read(name) for name in _SHOWN if pipeline.is_usable(name, step.day)}
     missing = [name for name in _SHOWN if name in pipeline.active and name not in tables]
+    if "forecast_control" in tables:
+        tables["control"] = tables["forecast_control"]  # exported with its days
     if "roster_ledger" in tables:
         tables["changes"] = change_log(tables["roster_ledger"])
     files: dict[str, str | bytes] = dict(csv_files(tables, step.clock))

@@ -1,43 +1,110 @@
-"""Census forecasts."""
+"""Census forecasts. A week's models, trials and choices use what was known before its Monday."""
+
+from datetime import timedelta
 
 import pandas as pd
 
 from telesched_pipeline.features import leakage
 from telesched_pipeline.features.sql import sql_models
-from telesched_pipeline.forecasting.predict import predict
-from telesched_pipeline.forecasting.training import train
+from telesched_pipeline.forecasting import status, training
+from telesched_pipeline.forecasting.calibration import chance_of_reaching
+from telesched_pipeline.forecasting.choice import choose
+from telesched_pipeline.forecasting.panel import Panel
+from telesched_pipeline.forecasting.predict import Trained, predict
+from telesched_pipeline.forecasting.totals import hospital_totals
 from telesched_pipeline.orchestration.stage import Read, gated_asset
 from telesched_pipeline.orchestration.step import Step
-from telesched_pipeline.tables.decisions import FORECAST_INPUTS, FORECAST_MODELS, FORECASTS
+from telesched_pipeline.tables import decisions as tables
 
 _LONGEST_LAG = Read(lambda p: sql_models()["census_lags"].refs["hourly_census"].days(p.clock))
+_HISTORY = Read(lambda pipeline: pipeline.settings.forecast.training_days)
+_WEEKLY = {"reads": {"features": _HISTORY}, "settings": ("forecast",), "weekly": True}
+_TRAINED = ("forecast_models", "forecast_trials", "forecast_choices")
+
+
+def _history(step: Step) -> Panel:
+    features = step.read("features", Panel.COLUMNS)
+    return Panel.of(features, features, step.clock)
 
 
 @gated_asset(
-    FORECAST_INPUTS,
+    tables.FORECAST_INPUTS,
     reads={"features": Read(), "hourly_census": _LONGEST_LAG},
     settings=("forecast", "calendar"),
 )
 def forecast_inputs(step: Step) -> pd.DataFrame:
-    """The leakage filter's output: every value that each horizon may see, and when it was known."""
+    """The leakage filter's output: each feature that a horizon may see, and when it was known."""
     features, grid = step.read("features"), step.read("hourly_census")
     return leakage.inputs_at_last_reading(features, grid, step.clock, step.settings)
 
 
 @gated_asset(
-    FORECAST_MODELS,
-    reads={"features": Read(lambda pipeline: pipeline.settings.forecast.training_days)},
-    settings=("forecast",),
-    weekly=True,
-    kind="lightgbm",
+    tables.FORECAST_STATUS,
+    reads={"forecast_inputs": Read(), "hourly_census": Read(lambda _: status.LOOKBACK_DAYS)},
 )
+def forecast_status(step: Step) -> pd.DataFrame:
+    """Whether each unit is open, closed, or has a feed that is silent or frozen."""
+    heard_from = set(step.read("forecast_inputs")["unit"])
+    return status.unit_status(step.read("hourly_census"), heard_from, step.clock)
+
+
+@gated_asset(tables.FORECAST_TRIALS, **_WEEKLY, kind="lightgbm")
+def forecast_trials(step: Step) -> pd.DataFrame:
+    """Each model's forecasts over the validation period, from a fit that ends before it."""
+    return training.trials(_history(step), step.settings.forecast)
+
+
+@gated_asset(tables.FORECAST_CHOICES, reads={"forecast_trials": Read()}, weekly=True)
+def forecast_choices(step: Step) -> pd.DataFrame:
+    """What each unit and horizon publishes: the ensemble if it beat the naive forecast."""
+    return choose(step.read("forecast_trials"))
+
+
+@gated_asset(tables.FORECAST_MODELS, **_WEEKLY, kind="lightgbm")
 def forecast_models(step: Step) -> pd.DataFrame:
-    """The week's models per horizon, trained on what was known before its Monday."""
-    return train(step.read("features"), step.clock, step.settings.forecast)
+    """The week's models, fitted on all of the history."""
+    return training.fit(_history(step), step.settings.forecast)
 
 
-@gated_asset(FORECASTS, reads={"forecast_inputs": Read(), "forecast_models": Read()})
+@gated_asset(
+    tables.FORECASTS,
+    reads={
+        **dict.fromkeys(("forecast_inputs", "forecast_status", "unit_status", *_TRAINED), Read()),
+        "hourly_census": _HISTORY,
+        "features": Read(lambda _: 7),
+    },
+    settings=("forecast", "calendar"),
+)
 def forecasts(step: Step) -> pd.DataFrame:
-    """Census quantiles per unit and horizon: LightGBM, persistence and seasonal naive."""
-    inputs = leakage.by_horizon(step.read("forecast_inputs"), step.clock)
-    return predict(step.read("forecast_models"), inputs, step.clock, step.settings.forecast)
+    """Census quantiles per unit, horizon and model, and the chance of reaching capacity."""
+    units = step.read("forecast_status")
+    usable = units.loc[units["status"].isin(status.USABLE), ["unit"]]
+    origins = step.read("forecast_inputs")[["unit", "origin"]].drop_duplicates().merge(usable)
+    if origins.empty:
+        return origins
+    origins["step"], clock, settings = (
+        step.clock.step_of(origins["origin"]),
+        step.clock,
+        step.settings,
+    )
+    grid, now = step.read("hourly_census"), int(origins["step"].max())
+    ahead = leakage.target_rows(
+        grid, now + 1, now + settings.forecast.horizons(clock.daily)[-1], clock, settings
+    )
+    panel = Panel.of(grid, step.read("features"), clock, ahead)
+    models, trials, choices = map(step.read, _TRAINED)
+    through = clock.first_step(step.day - timedelta(step.day.weekday())) - 1
+    rows = predict(panel, origins, Trained(models, trials, choices, through), settings.forecast)
+    capacity = rows["unit"].map(step.read("unit_status").set_index("unit")["capacity"])
+    return rows.assign(p_capacity=chance_of_reaching(rows, capacity))
+
+
+@gated_asset(
+    tables.HOSPITAL_FORECASTS,
+    reads=dict.fromkeys(
+        ("forecasts", "unit_status", "forecast_trials", "forecast_choices"), Read()
+    ),
+)
+def hospital_forecasts(step: Step) -> pd.DataFrame:
+    """Totals per hospital, whose medians are the sums of their units' published medians."""
+    return hospital_totals(*map(step.read, step.stage.reads))

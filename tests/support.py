@@ -22,6 +22,7 @@ QUICK = f"""
 timezone = "{ZONE}"
 [forecast]
 hourly_horizons = [1, 24, 72]
+[forecast.lightgbm]
 trees = 15
 min_leaf_rows = 20
 [scenarios]

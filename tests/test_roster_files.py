@@ -164,6 +164,10 @@ def test_repair_and_audit_from_the_command_line(tmp_path):
     assert events(new, name).keys() < events(out, name).keys()
 
     assert telesched("audit", *args).code == 0
+    assert (
+        "0 site-shifts uncovered"
+        in telesched("audit", folder, "--schedule", new / "schedule.xlsx").err
+    )
     published.loc[len(published)] = ["P001", "Hospital A", "2025-06-02", shift]
     published.to_csv(out / "schedule.csv", index=False)
     result = telesched("audit", *args)

@@ -9,8 +9,6 @@ import typer
 from telesched_pipeline.cli.console import console, progress
 from telesched_pipeline.errors import InputError
 
-_LONGEST_HORIZON = 1000
-
 
 def backtest(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Hourly or daily census.")],
@@ -20,6 +18,7 @@ def backtest(
         int | None, typer.Option(min=1, help="Steps between origins. Default: a day.")
     ] = None,
     horizons: Annotated[str, typer.Option(help="Steps ahead, such as 1,2,3.")] = "",
+    models: Annotated[str, typer.Option(help="Such as linear,lightgbm,arima.")] = "",
     timezone: Annotated[str, typer.Option(help="The IANA zone of the file's times.")] = "UTC",
     settings_file: Annotated[
         Path | None, typer.Option("--settings", help="A telesched.toml; it sets the zone too.")
@@ -30,22 +29,24 @@ def backtest(
     Example: telesched backtest census.csv --test-from 2025-02-01 --every 13 --out forecasts.csv
     """
     from telesched_pipeline.clock import Clock
-    from telesched_pipeline.config import Settings, load_toml, validated
+    from telesched_pipeline.config import ForecastSettings, Settings, load_toml, validated
     from telesched_pipeline.files import write_whole
     from telesched_pipeline.forecasting import backtest as backtesting
+    from telesched_pipeline.forecasting.evaluation import score
     from telesched_pipeline.ingest.feeds import clock_of, hours_of_day, read_feed
-    from telesched_pipeline.report.exports import csv_files
+    from telesched_pipeline.report.exports import published_csv
 
     settings = (
         load_toml(Settings, settings_file)
         if settings_file
         else validated(Settings, {"timezone": timezone}, "")
     )
+    forecast = settings.forecast.model_dump()
     if horizons:
-        steps = dict.fromkeys(("hourly_horizons", "daily_horizons"), _horizons(horizons))
-        settings = settings.model_copy(
-            update={"forecast": settings.forecast.model_copy(update=steps)}
-        )
+        forecast |= dict.fromkeys(("hourly_horizons", "daily_horizons"), _horizons(horizons))
+    if models:
+        forecast["models"] = [name.strip() for name in models.split(",")]
+    settings = settings.model_copy(update={"forecast": validated(ForecastSettings, forecast, "")})
     if out.resolve() == file.resolve():
         raise InputError(f"--out would overwrite the input, {file}")
     zone = settings.timezone
@@ -63,17 +64,17 @@ def backtest(
         clock = clock_of(zone, hours_of_day(census, zone), census["day"].nunique())
         step = every or clock.steps_per_day
         forecasts = backtesting.backtest(feeds, clock, settings, test_from.date(), step)
-    write_whole(out, csv_files({"forecasts": forecasts}, clock)["forecasts.csv"])
-    written = forecasts[forecasts["chosen"]].assign(model="written")
+    write_whole(out, published_csv(forecasts, clock))
+    written = forecasts[forecasts["chosen"]].assign(model="(written)")
     for rows in (written, forecasts):
-        for model, scores in backtesting.score(rows).groupby("model"):
-            figures = "  ".join(f"{name} {value:.3f}" for name, value in scores.mean().items())
-            console.print(f"{model:15} {figures}")
+        for model, scores in score(rows, ["model", "horizon"]).groupby("model"):
+            means = scores[["mae", "pinball", "cover80", "within2"]].mean()
+            console.print(f"{model:15} " + "  ".join(f"{k} {v:.3f}" for k, v in means.items()))
     typer.echo(out)
 
 
 def _horizons(text: str) -> tuple[int, ...]:
     parts = [part.strip() for part in text.split(",")]
-    if not all(part.isdecimal() and 1 <= int(part) <= _LONGEST_HORIZON for part in parts):
-        raise InputError(f"--horizons takes steps from 1 to {_LONGEST_HORIZON}, such as 1,2,3")
+    if not all(part.isdecimal() for part in parts):
+        raise InputError("--horizons takes numbers of steps, such as 1,2,3")
     return tuple(map(int, parts))

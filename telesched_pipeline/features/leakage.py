@@ -6,7 +6,6 @@ lag of 24 up to 24 steps ahead, and a window that ends at the target never.
 """
 
 import math
-from collections.abc import Sequence
 
 import pandas as pd
 
@@ -79,17 +78,3 @@ def inputs_at_last_reading(
         parts.append(part.assign(horizon=horizon, known_at=clock.time_of(known.dropna())))
     inputs = pd.concat(parts, ignore_index=True)
     return inputs.assign(origin=clock.time_of(inputs["step"]))
-
-
-def by_horizon(inputs: pd.DataFrame, clock: Clock) -> dict[int, pd.DataFrame]:
-    """`inputs_at_last_reading` back in the form that `visible` gives."""
-    inputs = inputs.assign(step=clock.step_of(inputs["origin"]))
-    return {
-        int(horizon): rows.pivot(index=KEY, columns="feature", values="value")
-        for horizon, rows in inputs.groupby("horizon")
-    }
-
-
-def subset(frame: pd.DataFrame, features: Sequence[str]) -> pd.DataFrame:
-    """The key and those features, so that a long history is not copied whole per horizon."""
-    return frame[KEY + [name for name in features if name in frame]]

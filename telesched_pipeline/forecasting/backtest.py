@@ -1,18 +1,20 @@
-"""Rolling-origin forecasts through the pipeline's own features and models, and their scores."""
+"""Rolling-origin forecasts through the pipeline's own features, models, choice and calibration."""
 
-from datetime import date
+from datetime import date, timedelta
 
-import numpy as np
 import pandas as pd
 
-from telesched_pipeline.clock import Clock
+from telesched_pipeline.clock import Clock, days_between
 from telesched_pipeline.config import Settings
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.features.leakage import KEY, subset, target_rows, visible
+from telesched_pipeline.features.leakage import KEY, target_rows
 from telesched_pipeline.features.sql import build
-from telesched_pipeline.forecasting.models import features_in_use
-from telesched_pipeline.forecasting.predict import QUANTILES, predict
-from telesched_pipeline.forecasting.training import train
+from telesched_pipeline.forecasting import training
+from telesched_pipeline.forecasting.choice import choose
+from telesched_pipeline.forecasting.panel import FEATURES_IN_USE, Panel
+from telesched_pipeline.forecasting.predict import Trained, predict
+
+_STEPS_AT_ONCE = 2400  # bounds the memory of the wide feature table
 
 
 def backtest(
@@ -29,44 +31,29 @@ def backtest(
             f"the readings run from {first} to {last}, so the test cannot begin on {test_from}"
         )
     tables = dict(feeds)
-    features = subset(
-        build("features", tables, clock, settings, first, last), features_in_use(clock)
-    )
-    grid = tables["hourly_census"]
-    del tables
+    grid = build("hourly_census", tables, clock, settings, first, last)
     start, end = clock.first_step(test_from) - 1, int(grid.dropna(subset="census")["step"].max())
-    past = features["step"].between(
-        start + 1 - settings.forecast.training_days * clock.steps_per_day, start
-    )
-    models = train(features[past], clock, settings.forecast)
-
-    origins = features[features["step"].isin(range(start, end, every))].dropna(subset="last_census")
-    horizons = settings.forecast.horizons(clock.daily)
-    targets = target_rows(grid, start + 1, end + horizons[-1], clock, settings)
-    inputs = {horizon: visible(origins, targets, horizon, clock) for horizon in horizons}
+    origins = grid[grid["step"].isin(range(start, end, every))].dropna(subset="last_census")
     if origins.empty:
         raise InputError("no origin has a reading in the 7 days before it; test another period")
-    forecasts = predict(models, inputs, clock, settings.forecast)
-    actuals = grid[[*KEY, "census"]].rename(columns={"census": "actual"})
-    return forecasts.assign(step=forecasts["step"] + forecasts["horizon"]).merge(
-        actuals, how="left"
-    )
+
+    longest = settings.forecast.horizons(clock.daily)[-1]
+    ahead = target_rows(grid, start + 1, end + longest, clock, settings)
+    panel = Panel.of(grid, _features(tables, clock, settings, first, last), clock, ahead)
+    past = panel.between(start + 1 - settings.forecast.training_days * clock.steps_per_day, start)
+    trials = training.trials(past, settings.forecast)
+    trained = Trained(training.fit(past, settings.forecast), trials, choose(trials), start)
+    return predict(panel, origins, trained, settings.forecast)
 
 
-def score(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Per model and horizon: MAE, pinball loss, 80% coverage and the share within 2 patients."""
-    rows = forecasts.dropna(subset="actual")
-    actual = rows["actual"]
-    losses = [
-        np.maximum(q * (actual - rows[p]), (q - 1) * (actual - rows[p]))
-        for p, q in QUANTILES.items()
-    ]
-    scores = pd.DataFrame(
-        {
-            "mae": (actual - rows["p50"]).abs(),
-            "pinball": sum(losses) / len(losses),
-            "cover80": 100 * actual.between(rows["p10"], rows["p90"]),
-            "within2": 100 * ((actual - rows["p50"].round()).abs() <= 2),
-        }
-    )
-    return scores.groupby([rows["model"], rows["horizon"]]).mean()
+def _features(
+    tables: dict[str, pd.DataFrame], clock: Clock, settings: Settings, first: date, last: date
+) -> pd.DataFrame:
+    """The features that the models use. `tables` holds the feeds and the grid."""
+    length, parts = _STEPS_AT_ONCE // clock.steps_per_day, []
+    for start in days_between(first, last)[::length]:
+        end = min(last, start + timedelta(length - 1))
+        parts.append(
+            build("features", dict(tables), clock, settings, start, end)[KEY + FEATURES_IN_USE]
+        )
+    return pd.concat(parts, ignore_index=True)

@@ -1,49 +1,77 @@
-"""Quantile forecasts from trained models."""
+"""Every model's quantile forecasts from some origins, with the one to publish marked."""
 
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import ForecastSettings
-from telesched_pipeline.forecasting.models import FORECASTERS, Task, spread
+from telesched_pipeline.forecasting.calibration import QUANTILES, with_quantiles
+from telesched_pipeline.forecasting.choice import TOO_NEW, with_ensemble
+from telesched_pipeline.forecasting.models import NAIVE
+from telesched_pipeline.forecasting.panel import Panel, Rows
+from telesched_pipeline.forecasting.training import point_forecasts, trial_origins
 
-QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
-_NORMAL_P90 = 1.2816
+CLOSED = "the unit has had no patients for 7 days"
+
+
+class Trained(NamedTuple):
+    models: pd.DataFrame
+    trials: pd.DataFrame
+    choices: pd.DataFrame
+    through: int  # the last step that the models saw
 
 
 def predict(
-    models: pd.DataFrame,
-    inputs: Mapping[int, pd.DataFrame],
-    clock: Clock,
-    settings: ForecastSettings,
+    panel: Panel, origins: pd.DataFrame, trained: Trained, settings: ForecastSettings
 ) -> pd.DataFrame:
-    """Every model's forecast for each row that its horizon sees (see `leakage.visible`)."""
-    parts = []
-    for model in models[models["horizon"].isin(inputs)].itertuples():
-        rows, task = inputs[model.horizon], Task(model.horizon, clock, settings)
-        median = FORECASTERS[model.model].predict(rows, model.state, task)
-        calibrated = not np.isnan(model.held_out_mae)
-        low, high = (model.offset_p10, model.offset_p90) if calibrated else _rule_of_thumb(task)
-        scale = spread(rows)
-        quantiles = {"p10": median + low * scale, "p50": median, "p90": median + high * scale}
-        part = pd.DataFrame(quantiles).clip(lower=0).round(2).reset_index()
-        parts.append(
-            part.assign(
-                origin=clock.time_of(part["step"]),
-                time=clock.time_of(part["step"] + model.horizon),
-                horizon=model.horizon,
-                model=model.model,
-                chosen=model.chosen,
-                calibrated=calibrated,
-            )
-        )
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    """`origins` has a unit and a step, after `trained.through` or at it, for each forecast."""
+    asked = np.zeros(panel.values.shape, bool)
+    asked[_rows(panel, origins)] = True
+    # Intervals follow the models' errors on validation, and then on the days since.
+    recorded = np.zeros_like(asked)
+    recorded[trial_origins(panel, trained.through + 1)] = True
+    points = point_forecasts(panel, Rows(*np.nonzero(asked | recorded)), trained.models, settings)
+    points = with_ensemble(points, trained.choices)
+    where = _rows(panel, points)
+
+    trials = trained.trials[
+        trained.trials["unit"].isin(panel.units) & (trained.trials["step"] >= panel.first)
+    ]
+    trials = trials.assign(
+        actual=panel.actual(_rows(panel, trials), trials["horizon"].to_numpy(int))
+    )
+    record = pd.concat(
+        [with_ensemble(trials, trained.choices), points[recorded[where]]], ignore_index=True
+    )
+    forecasts = with_quantiles(points[asked[where]], record, panel.clock, settings)
+
+    choices = trained.choices.rename(columns={"model": "choice"}).drop(
+        columns=["weights", "day"], errors="ignore"
+    )
+    forecasts = forecasts.merge(
+        choices.astype({"unit": "str", "horizon": int}), how="left", on=["unit", "horizon"]
+    )
+    forecasts["note"] = forecasts["note"].astype("str").fillna(TOO_NEW)
+    is_closed = ~panel.is_open[_rows(panel, forecasts)] & (forecasts["model"] == NAIVE[0])
+    is_closed &= forecasts["forecast"] == 0
+    forecasts.loc[is_closed, [*QUANTILES, "note"]] = [*[0.0] * len(QUANTILES), CLOSED]
+    # Persistence always has a forecast, and stands in for a choice that has none.
+    rank = (
+        3 * is_closed
+        + 2 * (forecasts["model"] == forecasts["choice"])
+        + (forecasts["model"] == NAIVE[0])
+    )
+    best = rank.groupby([forecasts[name] for name in ("unit", "step", "horizon")]).transform("max")
+    return forecasts.assign(
+        chosen=rank == best,
+        origin=panel.clock.time_of(forecasts["step"]),
+        time=panel.clock.time_of(forecasts["step"] + forecasts["horizon"]),
+        p_capacity=np.nan,
+    )
 
 
-def _rule_of_thumb(task: Task) -> tuple[float, float]:
-    """Normal errors of a series that forgets its level within about a day."""
-    days = task.horizon / task.clock.steps_per_day
-    width = _NORMAL_P90 * np.sqrt(2 * (1 - np.exp(-days)))
-    return -width, width
+def _rows(panel: Panel, frame: pd.DataFrame) -> Rows:
+    return Rows(
+        frame["step"].to_numpy(int) - panel.first, pd.Index(panel.units).get_indexer(frame["unit"])
+    )

@@ -1,59 +1,65 @@
-"""Fit every forecaster, and use its errors on the latest stretch to choose and to calibrate."""
+"""Fitting the models, and trying them on the latest history, which they have not seen."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
+import json
 
 import numpy as np
 import pandas as pd
 
-from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import ForecastSettings
-from telesched_pipeline.features.leakage import KEY, subset, visible
-from telesched_pipeline.forecasting.models import FORECASTERS, Task, features_in_use, spread
+from telesched_pipeline.forecasting.models import FORECASTERS, NAIVE
+from telesched_pipeline.forecasting.panel import Panel, Rows
+from telesched_pipeline.forecasting.signals import signals_of
 
-_FEWEST_HELD_OUT = 50
-_MOST_THREADS = 4
-
-
-def train(features: pd.DataFrame, clock: Clock, settings: ForecastSettings) -> pd.DataFrame:
-    """A row per horizon and model (see `tables.decisions.FORECAST_MODELS`)."""
-    features = subset(features, features_in_use(clock))
-    tasks = [Task(horizon, clock, settings) for horizon in settings.horizons(clock.daily)]
-    with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
-        return pd.concat(pool.map(lambda task: _train(features, task), tasks), ignore_index=True)
+KEY = ["unit", "step", "horizon"]
+_MOST_VALIDATION = 0.35  # of a short history
+_HOURS_BETWEEN_TRIALS = 5  # which reaches every hour of the day
 
 
-def split(origins: pd.Series, horizon: int, held_out_share: float) -> tuple[pd.Series, pd.Series]:
-    """Masks of the earlier and the held-out rows. No earlier target lies in held-out time."""
-    start = origins.quantile(1 - held_out_share)
-    return origins + horizon < start, origins >= start
+def fit(panel: Panel, settings: ForecastSettings) -> pd.DataFrame:
+    """A row for each model that had enough to learn from."""
+    horizons = settings.horizons(panel.clock.daily)
+    names = dict.fromkeys((*NAIVE, *settings.models))
+    states = {name: FORECASTERS[name].fit(panel, horizons, settings) for name in names}
+    rows = [(name, json.dumps(state)) for name, state in states.items() if state is not None]
+    return pd.DataFrame(rows, columns=["model", "state"])
 
 
-def _train(features: pd.DataFrame, task: Task) -> pd.DataFrame:
-    outcomes = features[[*KEY, "census"]].assign(step=features["step"] - task.horizon)
-    origins = features.dropna(subset="last_census")
-    rows = visible(origins, features, task.horizon, task.clock)
-    actual = outcomes.set_index(KEY)["census"].reindex(rows.index).dropna()
-    rows = rows.loc[actual.index]
-    steps = pd.Series(rows.index.get_level_values("step"), rows.index)
-    earlier, held_out = split(steps, task.horizon, task.settings.held_out_share)
+def trials(panel: Panel, settings: ForecastSettings) -> pd.DataFrame:
+    """Forecasts over the validation period, by models whose panel ends where it begins."""
+    length = min(
+        settings.validation_steps(panel.clock.daily), int(_MOST_VALIDATION * len(panel.values))
+    )
+    cut = panel.last - length
+    models = fit(panel.between(panel.first, cut), settings)
+    return point_forecasts(panel, trial_origins(panel, cut + 1), models, settings)
 
-    fitted = []
-    for name, model in FORECASTERS.items():
-        trial = model.fit(rows[earlier], actual[earlier], task)
-        if trial is None or (trial and held_out.sum() < _FEWEST_HELD_OUT):
-            continue
-        row = {"horizon": task.horizon, "model": name, "held_out_rows": held_out.sum()}
-        if held_out.sum() >= _FEWEST_HELD_OUT:
-            errors = actual[held_out] - model.predict(rows[held_out], trial, task)
-            low, high = np.quantile(errors / spread(rows[held_out]), [0.1, 0.9])
-            row |= {
-                "held_out_mae": errors.abs().mean(),
-                "offset_p10": min(low, 0),
-                "offset_p90": max(high, 0),
-            }
-        fitted.append({**row, "state": model.fit(rows, actual, task)})
-    table = pd.DataFrame(fitted)
-    for column in ("held_out_mae", "offset_p10", "offset_p90"):
-        table[column] = table.get(column, np.nan)
-    return table.assign(chosen=table.index == table["held_out_mae"].fillna(np.inf).idxmin())
+
+def trial_origins(panel: Panel, first: int) -> Rows:
+    steps = panel.first + np.arange(len(panel.values))
+    is_due = (steps >= first) & (panel.clock.daily | (steps % _HOURS_BETWEEN_TRIALS == 0))
+    return Rows(*np.nonzero(panel.is_open & is_due[:, None]))
+
+
+def point_forecasts(
+    panel: Panel, rows: Rows, models: pd.DataFrame, settings: ForecastSettings
+) -> pd.DataFrame:
+    """See `tables.decisions.FORECAST_TRIALS`. Where a model has no forecast, there is no row."""
+    horizons = settings.horizons(panel.clock.daily)
+    if not len(rows.t):
+        return pd.DataFrame(columns=[*KEY, "model", "forecast", "actual", "scale"])
+    common = pd.DataFrame(
+        {
+            "unit": np.repeat(np.array(panel.units)[rows.u], len(horizons)),
+            "step": np.repeat(panel.first + rows.t, len(horizons)),
+            "horizon": np.tile(horizons, len(rows.t)),
+            "actual": np.column_stack([panel.actual(rows, h) for h in horizons]).ravel(),
+            "scale": np.repeat(signals_of(panel).scale[rows], len(horizons)).round(4),
+        }
+    )
+    parts = []
+    for name, state in zip(models["model"], models["state"], strict=True):
+        forecast = FORECASTERS[name].predict(panel, rows, horizons, json.loads(state)).ravel()
+        parts.append(
+            common.assign(model=name, forecast=forecast.clip(0).round(4))[np.isfinite(forecast)]
+        )
+    return pd.concat(parts, ignore_index=True)

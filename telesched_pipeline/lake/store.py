@@ -94,10 +94,12 @@ class Lake:
             }
         return self._held[table]
 
-    def read(self, table: Table, days: Iterable[date]) -> pd.DataFrame:
+    def read(
+        self, table: Table, days: Iterable[date], columns: list[str] | None = None
+    ) -> pd.DataFrame:
         """The published rows of those days. A day without a good version is a gap."""
         paths = [self.path(table.name, day) for day in days]
-        parts = [pq.ParquetFile(path).read() for path in paths if path.exists()]
+        parts = [pq.ParquetFile(path).read(columns) for path in paths if path.exists()]
         return to_frame(pa.concat_tables(parts)) if parts else table.empty()
 
     def publish(self, table: str, day: date, rows: pa.Table, record: Record) -> None:

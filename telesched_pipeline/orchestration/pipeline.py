@@ -74,9 +74,15 @@ class Pipeline:
         """For each active asset, those whose same-day partitions it rests on, in order."""
         found: dict[str, set[str]] = {}
         for name, stage in self.active.items():
-            parents = [] if stage.weekly else [ref for ref in stage.reads if ref in self.active]
+            parents = [
+                r for r in stage.reads if r in self.active and self._is_same_period(stage, r)
+            ]
             found[name] = set(parents).union(*(found[parent] for parent in parents))
         return {name: [n for n in self.active if n in above] for name, above in found.items()}
+
+    def _is_same_period(self, stage: Stage, name: str) -> bool:
+        """A weekly asset reads daily ones only up to the Sunday before."""
+        return not stage.weekly or self.stages[name].weekly
 
     def record(self, name: str, day: date) -> Record | None:
         return self.lake.record(name, self.stages[name].partition(day))
@@ -104,7 +110,7 @@ class Pipeline:
         if name not in self.active or (stage.tolerant and not self.is_usable(name, last)):
             return []
         start = stage.partition(first) - timedelta(stage.reads[name].days_back(self))
-        end = stage.partition(last) - timedelta(1 if stage.weekly else 0)
+        end = stage.partition(last) - timedelta(0 if self._is_same_period(stage, name) else 1)
         return sorted({self.stages[name].partition(day) for day in days_between(start, end)})
 
     def provenance(self, stage: Stage, day: date) -> Provenance:

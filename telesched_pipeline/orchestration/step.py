@@ -34,10 +34,10 @@ class Step:
     def clock(self) -> Clock:
         return self.pipeline.clock
 
-    def read(self, name: str) -> pd.DataFrame:
+    def read(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
         """The declared window of an input. Nothing after `day` can be reached."""
         days = self.pipeline.window(self.stage, name, self.first, self.day)
-        return self.pipeline.lake.read(self.pipeline.stages[name].table, days)
+        return self.pipeline.lake.read(self.pipeline.stages[name].table, days, columns)
 
     def latest(self, table: Table, day: date) -> pd.DataFrame:
         """The table's last published partition up to that day, and never after this step's."""

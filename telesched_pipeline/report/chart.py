@@ -1,4 +1,4 @@
-"""The geometry of a unit's chart: recent census, then the forecast and its interval."""
+"""The geometry of the report's charts, for a view box of 340 by 130."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 34, 336, 8, 112
 
 @dataclass(frozen=True)
 class Chart:
-    """SVG paths and labels, for a view box of 340 by 130."""
+    """Recent census, then the forecast and its interval, as SVG paths and labels."""
 
     history: str
     median: str
@@ -61,5 +61,38 @@ def census_chart(
             (x(time), f"{day.day} {day:%b}" if clock.daily else f"{day:%a}")
             for day, time in zip(midnights, clock.instants(midnights), strict=True)
             if _LEFT <= x(time) < _RIGHT - 24
+        ],
+    )
+
+
+@dataclass(frozen=True)
+class ControlChart:
+    """Each point is x, y, and whether it is outside the limit."""
+
+    points: list[tuple[float, float, bool]]
+    limit: str
+    levels: list[tuple[float, str]]
+    days: list[tuple[float, str]]
+
+
+def control_chart(rows: pd.DataFrame) -> ControlChart:
+    """One chart's points over the 28 days that end with its last."""
+    limit, last = rows["high"].fillna(rows["low"]), rows["day"].max()
+    low = (min(rows["value"].min(), limit.min()) * 10 // 1) / 10
+    high = (max(rows["value"].max(), limit.max()) * 10 // 1 + 1) / 10
+    days_back = (last - rows["day"]).dt.days
+    x = (_RIGHT - 8 - (_RIGHT - _LEFT - 16) * days_back / 27).round(1)
+
+    def y(value: float) -> float:
+        return round(float(_BOTTOM - (_BOTTOM - _TOP) * (value - low) / (high - low)), 1)
+
+    return ControlChart(
+        points=list(zip(x, map(y, rows["value"]), rows["signal"].notna(), strict=True)),
+        limit="".join(f"M{at - 5} {y(value)}h10" for at, value in zip(x, limit, strict=True)),
+        levels=[(y(level), f"{level:.1f}") for level in (low, high)],
+        days=[
+            (at, f"{d.day} {d:%b}")
+            for at, d, n in zip(x, rows["day"], days_back, strict=True)
+            if n % 7 == 0
         ],
     )

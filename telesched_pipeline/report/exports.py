@@ -9,6 +9,11 @@ from telesched_pipeline.tables import TABLES
 
 _QUANTILES = ["p10", "p50", "p90"]
 _FILES = {
+    "forecasts": "forecasts_by_model.csv",
+    "hospital_forecasts": "hospital_forecasts.csv",
+    "forecast_status": "forecast_status.csv",
+    "forecast_evaluation": "forecast_evaluation.csv",
+    "control": "forecast_control.csv",
     "scenarios": "scenarios.csv",
     "nurse_need": "nurse_need.csv",
     "demand_index": "demand_index.csv",
@@ -28,21 +33,29 @@ _INTERNAL = ("day", "month", "one_site")
 def csv_files(tables: Mapping[str, pd.DataFrame], clock: Clock) -> dict[str, str]:
     """The text of a file for each of these tables that has one, by file name."""
     files = {
-        file: csv(exported(name, tables[name])) for name, file in _FILES.items() if name in tables
+        file: csv(_in_local_time(exported(name, tables[name]), clock))
+        for name, file in _FILES.items()
+        if name in tables
     }
     if "forecasts" in tables:
-        rows = tables["forecasts"].sort_values(["unit", "origin", "horizon", "model"])
-        rows = rows.assign(origin=clock.text(rows["origin"]), time=clock.text(rows["time"]))
-        key = ["unit", "origin", "horizon"]
-        files["forecasts.csv"] = csv(rows.loc[rows["chosen"], key + _QUANTILES])
-        files["forecasts_by_model.csv"] = csv(rows[[*key, "time", "model", "chosen", *_QUANTILES]])
+        files["forecasts.csv"] = published_csv(tables["forecasts"], clock)
     return files
+
+
+def published_csv(forecasts: pd.DataFrame, clock: Clock) -> str:
+    key = ["unit", "origin", "horizon"]
+    rows = forecasts.loc[forecasts["chosen"], key + _QUANTILES].sort_values(key)
+    return csv(_in_local_time(rows, clock))
+
+
+def _in_local_time(frame: pd.DataFrame, clock: Clock) -> pd.DataFrame:
+    return frame.assign(**{c: clock.text(frame[c]) for c in frame.select_dtypes("datetimetz")})
 
 
 def exported(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """The columns that people read, in the contract's order."""
-    columns = TABLES[name].schema.names if name in TABLES else frame.columns
-    frame = frame[[column for column in columns if column not in _INTERNAL]]
+    if name in TABLES:
+        frame = frame[[column for column in TABLES[name].schema.names if column not in _INTERNAL]]
     return frame.round(dict.fromkeys(frame.select_dtypes("float"), 4))
 
 

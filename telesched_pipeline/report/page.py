@@ -11,9 +11,11 @@ import pandas as pd
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.findings import Finding
-from telesched_pipeline.report.chart import census_chart
+from telesched_pipeline.report.chart import census_chart, control_chart
 from telesched_pipeline.report.roster_files import ROSTER_TABLES, miss_counts
+from telesched_pipeline.tables.decisions import MEAN_OF_UNITS
 
+_LIKELY = 0.5
 _NURSE_DAYS = 7
 _MOST_ADVICE = 5
 _PARTS = {"forecasts": "forecasts", "nurse_need": "nurse need", "provider_schedule": "schedule"}
@@ -44,7 +46,11 @@ def render(
         step="d" if clock.daily else "h",
         held=[label for name, label in _PARTS.items() if name in missing],
         checks=sorted(checks, key=lambda check: not check.finding.blocks),
-        units=_units(tables, clock) if {"forecasts", "unit_status"} <= tables.keys() else [],
+        units=_units(tables, clock)
+        if {"forecasts", "forecast_status", "unit_status"} <= tables.keys()
+        else [],
+        hospitals=_hospitals(tables.get("hospital_forecasts")),
+        accuracy=_accuracy(tables),
         nurses=_nurses(tables["nurse_need"], settings, clock) if "nurse_need" in tables else None,
         months=_months(tables, day) if tables.keys() >= ROSTER_TABLES else [],
     )
@@ -53,17 +59,21 @@ def render(
 def _units(tables: Mapping[str, pd.DataFrame], clock: Clock) -> list[dict[str, Any]]:
     chosen = tables["forecasts"][tables["forecasts"]["chosen"]]
     grid, status = tables["hourly_census"], tables["unit_status"]
+    status = status.merge(tables["forecast_status"][["unit", "status"]], how="left")
     status = status.assign(last_reading=clock.local(status["last_reading"]))
     units = []
     for unit in status.astype(object).where(status.notna(), None).to_dict("records"):
         ahead = chosen[chosen["unit"] == unit["unit"]]
-        full = ahead[ahead["p50"].round() >= unit["capacity"]] if unit["capacity"] else ahead[:0]
+        full = ahead[ahead["p_capacity"] >= _LIKELY]
         history = grid[grid["unit"] == unit["unit"]]
         units.append(
             unit
             | {
                 "forecasts": ahead.to_dict("records"),
-                "models": sorted({name.replace("_", " ") for name in ahead["model"]}),
+                "naive": [
+                    (model.replace("_", " "), list(own["horizon"]), note)
+                    for (model, note), own in ahead[ahead["note"] != ""].groupby(["model", "note"])
+                ],
                 "calibrated": ahead["calibrated"].all(),
                 "full_at": clock.local(full["time"]).min() if len(full) else None,
                 "chart": census_chart(history, ahead, unit["capacity"], clock)
@@ -72,6 +82,28 @@ def _units(tables: Mapping[str, pd.DataFrame], clock: Clock) -> list[dict[str, A
             }
         )
     return units
+
+
+def _hospitals(totals: pd.DataFrame | None) -> list[tuple[str, list[dict[str, Any]]]]:
+    if totals is None:
+        return []
+    return [(name, own.to_dict("records")) for name, own in totals.groupby("hospital")]
+
+
+def _accuracy(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any] | None:
+    if not {"forecast_evaluation", "forecast_control"} <= tables.keys():
+        return None
+    scores, points = tables["forecast_evaluation"], tables["forecast_control"]
+    means = scores[
+        (scores["unit"] == MEAN_OF_UNITS) & scores["model"].isin(["ensemble", "persistence"])
+    ]
+    charts = {name: points[points["chart"] == name] for name in ("accuracy", "coverage")}
+    today = points[points["day"] == points["day"].max()]
+    return {
+        "scores": [(model, own.to_dict("records")) for model, own in means.groupby("model")],
+        "charts": {name: control_chart(own) for name, own in charts.items() if len(own)},
+        "signals": today.dropna(subset="signal").to_dict("records"),
+    }
 
 
 def _nurses(need: pd.DataFrame, settings: Settings, clock: Clock) -> dict[str, Any] | None:

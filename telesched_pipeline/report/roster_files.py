@@ -95,6 +95,7 @@ def _workbook(tables: Mapping[str, pd.DataFrame], stamp: datetime, synthetic: bo
     sheets = {
         "By day and site": _by_day(by_site, days),
         "By provider": _by_day(by_provider, days),
+        "Schedule": exported("provider_schedule", schedule),
         **{
             title: exported(name, tables[name]) for name, title in _SHEETS.items() if name in tables
         },

@@ -27,9 +27,9 @@ from telesched_pipeline.rostering.problem import (
 )
 from telesched_pipeline.rostering.search import cpsat
 from telesched_pipeline.rostering.search.budget import Budget, in_parallel
+from telesched_pipeline.rostering.search.greedy import greedy
 from telesched_pipeline.rostering.search.legal import line_cost
 from telesched_pipeline.rostering.search.lines import Lines
-from telesched_pipeline.rostering.search.greedy import greedy
 
 _MOST_CANDIDATES = 1500
 _MOST_PER_PERIOD = 12

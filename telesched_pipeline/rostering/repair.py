@@ -25,9 +25,9 @@ from telesched_pipeline.rostering.problem import (
     teams,
 )
 from telesched_pipeline.rostering.search.budget import Budget, in_parallel
+from telesched_pipeline.rostering.search.greedy import greedy
 from telesched_pipeline.rostering.search.legal import line_cost, nearest_line
 from telesched_pipeline.rostering.search.lines import Lines
-from telesched_pipeline.rostering.search.greedy import greedy
 from telesched_pipeline.rostering.search.packing import repack, repack_cost
 
 _SHORTLIST = 4  # options that CP-SAT packs; the others keep their greedy packing

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from telesched_pipeline.findings import Finding
-from telesched_pipeline.ingest.sheets import plain, read_columns
+from telesched_pipeline.ingest.sheets import Sheet, plain, read_columns
 from telesched_pipeline.ingest.values import Cells
 from telesched_pipeline.roster_rules import Rules
 
@@ -29,7 +29,7 @@ class Reading:
 
     def cells(
         self,
-        path: Path,
+        path: Path | Sheet,
         names: Mapping[str, Sequence[str]],
         required: Sequence[Sequence[str]] = (),
         never_ignore: str = "",

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from telesched_pipeline.errors import raise_all
-from telesched_pipeline.ingest.sheets import plain
+from telesched_pipeline.ingest.sheets import plain, read_sheets
 from telesched_pipeline.ingest.workbooks.reading import FACILITY, PROVIDER, SHIFT, Reading, name_key
 from telesched_pipeline.roster_rules import Rules
 
@@ -49,7 +49,9 @@ def read_requests(path: Path, reading: Reading) -> pd.DataFrame:
 
 def read_schedule(path: Path, rules: Rules, date_order: str = "detect") -> pd.DataFrame:
     reading = Reading(rules, date_order)
-    cells = reading.cells(path, _ROW)
+    # The exported workbook has other sheets with these columns.
+    named = [sheet for sheet in read_sheets(path) if sheet.where.endswith(", sheet Schedule")]
+    cells = reading.cells(named[0] if named else path, _ROW)
     names = {column: cells.names(column) for column in ("provider", "facility")}
     rows = pd.DataFrame({**names, "date": reading.dates(cells), "shift": reading.shifts(cells)})
     raise_all(reading.problems)

@@ -1,41 +1,15 @@
 """Typed settings: everything that `telesched.toml` can say, with its default."""
 
-import tomllib
-from pathlib import Path
-from typing import Annotated, Literal, Self, TypeVar
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import Annotated, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    PositiveFloat,
-    PositiveInt,
-    ValidationError,
-    model_validator,
-)
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from telesched_pipeline.errors import InputError
+from telesched_pipeline.config.base import Section, Zone, load_toml, validated
+from telesched_pipeline.config.forecast import ForecastSettings
+
+__all__ = ["ForecastSettings", "Section", "Zone", "load_toml", "validated"]
 
 MONTH_PATTERN = r"^\d{4}-(0[1-9]|1[0-2])$"
-
-
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not an IANA zone such as America/Chicago") from None
-    return name
-
-
-Zone = Annotated[str, AfterValidator(_known_zone)]
-
-
-class Section(BaseModel):
-    """A misspelt key is an error, never a silent default."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class InputSettings(Section):
@@ -57,24 +31,6 @@ class CalendarSettings(Section):
             except NotImplementedError as error:
                 raise ValueError(f"{error}; use ISO 3166 codes, such as CA and QC") from None
         return self
-
-
-class ForecastSettings(Section):
-    hourly_horizons: tuple[PositiveInt, ...] = Field((1, 2, 3, 4, 12, 24, 48, 72), min_length=1)
-    daily_horizons: tuple[PositiveInt, ...] = Field((1, 3, 7, 14, 21), min_length=1)
-    training_days: PositiveInt = 730
-    held_out_share: float = Field(0.15, gt=0, lt=1)
-    max_training_rows: PositiveInt = 100_000
-    max_silent_hours: int = Field(48, ge=0, le=144)
-    trees: PositiveInt = 200
-    leaves: int = Field(31, ge=2)
-    learning_rate: PositiveFloat = 0.06
-    min_leaf_rows: PositiveInt = 100
-    feature_share: float = Field(0.7, gt=0, le=1)
-    seed: int = Field(0, ge=0)
-
-    def horizons(self, daily: bool) -> list[int]:
-        return sorted(set(self.daily_horizons if daily else self.hourly_horizons))
 
 
 class ScenarioSettings(Section):
@@ -145,37 +101,3 @@ class Settings(Section):
     nursing: NursingSettings = NursingSettings()
     roster: RosterSettings = RosterSettings()
     demand: DemandSettings = DemandSettings()
-
-
-S = TypeVar("S", bound=Section)
-
-
-def validated(model: type[S], values: object, where: str) -> S:
-    try:
-        return model.model_validate(values)
-    except ValidationError as error:
-        lines = [
-            ": ".join(filter(None, [where, ".".join(map(str, e["loc"])), _plain(e["msg"])]))
-            for e in error.errors()
-        ]
-        raise InputError("\n".join(lines)) from None
-
-
-def load_toml(model: type[S], path: Path) -> S:
-    try:
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        values = tomllib.loads(text)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: the file is not UTF-8; save it again as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    return validated(model, values, str(path))
-
-
-def _plain(message: str) -> str:
-    if message.startswith("Extra inputs"):
-        return "no such setting; check its spelling and its section"
-    return message.removeprefix("Value error, ")

@@ -1,0 +1,74 @@
+"""Census forecasts beside two baselines. Usage: forecasting [default] [library] [models]"""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import get_args
+
+import pandas as pd
+
+from benchmarks.harness import Measured, measure, row, scored, shared, telesched
+from telesched_pipeline.config.forecast import ModelName
+
+PROTOCOLS = {
+    "montreal_hourly.csv": ("2025-02-01", 13, "1,2,3,4,12,24,48,72"),
+    "texas_daily.csv": ("2022-12-10", 3, "1,3,7,14,21"),
+}
+
+
+def main(parts: list[str], file: Path, out: Path) -> None:
+    test_from, every, horizons = PROTOCOLS[file.name]
+    options = "--test-from", test_from, "--every", every, "--horizons", horizons, "--out", out
+
+    def report(name: str, run: Measured) -> None:
+        if run.code:
+            sys.exit(run.output)
+        figures = scored("score_forecast.py", file, out)
+        row(name, *(f"{figures[key]:.4g}" for key in ("mae", "pinball", "cover80", "within2")), run)
+
+    print(file.name)
+    if "default" in parts:
+        report(
+            "LightGBM baseline",
+            measure("benchmarks.baselines", "lightgbm", file, test_from, every, horizons, out),
+        )
+        report("telesched", telesched("backtest", file, *options))
+        by_horizon(file, out)
+    if "library" in parts:
+        report(
+            "mlforecast",
+            measure("benchmarks.baselines", "mlforecast", file, test_from, every, horizons, out),
+        )
+    if "models" in parts:
+        run = telesched("backtest", file, *options, "--models", ",".join(get_args(ModelName)))
+        print(run.output, run)
+
+
+def by_horizon(file: Path, out: Path) -> None:
+    """Each horizon's figures beside those of persistence, which is worked out here."""
+    forecasts = pd.read_csv(out, parse_dates=["origin"])
+    wide = pd.read_csv(file, parse_dates=["time"]).pivot(
+        index="time", columns="unit", values="census"
+    )
+    latest = wide.resample("h").asfreq().ffill().stack()
+    part = out.with_name("part.csv")
+    for horizon, own in forecasts.groupby("horizon"):
+        last = latest.reindex(pd.MultiIndex.from_frame(own[["origin", "unit"]])).to_numpy()
+        figures = []
+        for rows in (own, own.assign(p50=last)):
+            rows.to_csv(part, index=False)
+            figures.append(scored("score_forecast.py", file, part))
+        ours, naive = figures
+        row(
+            f"  horizon {horizon}",
+            f"{ours['mae']:.4g}",
+            f"persistence {naive['mae']:.4g}",
+            f"{ours['cover80']:.1f}",
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for series in PROTOCOLS:
+            wanted = sys.argv[1:] or ["default", "library", "models"]
+            main(wanted, shared() / "data" / "census" / series, Path(scratch) / "forecasts.csv")

@@ -1,0 +1,90 @@
+"""Quantiles from a model's recent errors, all of them out of sample and known by the origin."""
+
+import numpy as np
+import pandas as pd
+
+from telesched_pipeline.clock import Clock
+from telesched_pipeline.config import ForecastSettings
+from telesched_pipeline.forecasting.panel import Array
+
+QUANTILES = {"p05": 0.05, "p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95}
+_NORMAL = np.array([-1.645, -1.282, -0.674, 0, 0.674, 1.282, 1.645])
+_FEWEST_ERRORS = 40
+_PRIOR_ERRORS = 30  # pulls a unit's or an hour's spread toward everyone's
+_HOURS_PER_BAND = 4
+
+
+def with_quantiles(
+    wanted: pd.DataFrame, record: pd.DataFrame, clock: Clock, settings: ForecastSettings
+) -> pd.DataFrame:
+    """Add quantiles to the point forecasts in `wanted`, from the errors of those in `record`."""
+    levels = np.array(list(QUANTILES.values()))
+    offsets, calibrated = np.zeros((len(wanted), len(levels))), np.zeros(len(wanted), bool)
+    scored = record.dropna(subset="actual")
+    units = pd.Index(sorted({*wanted["unit"], *scored["unit"]}))
+    want, past = (_arrays(frame, units, clock) for frame in (wanted, scored))
+    errors = ((scored["actual"] - scored["forecast"]) / scored["scale"]).to_numpy(float)
+    history = scored.groupby(["model", "horizon"]).indices
+    window, per_day = settings.calibration_steps(clock.daily), clock.steps_per_day
+    for (model, horizon), rows in wanted.groupby(["model", "horizon"]).indices.items():
+        own = history.get((model, horizon), rows[:0])
+        known_at = past["step"][own] + horizon
+        # The errors in use change once a day, which is cheap and loses little.
+        days = want["step"][rows] // per_day
+        for day in np.unique(days):
+            now, at = day * per_day, rows[days == day]
+            recent = own[(known_at <= now) & (known_at > now - window)]
+            if len(recent) < _FEWEST_ERRORS:  # a series that forgets its level in about a day
+                offsets[at] = _NORMAL * np.sqrt(2 * (1 - np.exp(-horizon / per_day)))
+                continue
+            error, stretch = errors[recent], np.ones(len(at))
+            for group, count in (("unit", len(units)), ("band", 24)):
+                factor = _spread(error, past[group][recent], count)
+                error, stretch = (
+                    error / factor[past[group][recent]],
+                    stretch * factor[want[group][at]],
+                )
+            offsets[at], calibrated[at] = stretch[:, None] * _offsets(error, levels), True
+    values = (
+        wanted["forecast"].to_numpy(float)[:, None]
+        + wanted["scale"].to_numpy(float)[:, None] * offsets
+    )
+    columns = dict(zip(QUANTILES, values.clip(0).round(2).T, strict=True))
+    return wanted.assign(**columns, calibrated=calibrated)
+
+
+def chance_of_reaching(forecasts: pd.DataFrame, capacity: pd.Series) -> pd.Series:
+    """The chance that census rounds to `capacity` or more, piecewise normal between quantiles."""
+    from scipy.stats import norm
+
+    # The tiny steps keep equal quantiles in order.
+    values = forecasts[list(QUANTILES)].to_numpy(float) + 1e-6 * np.arange(len(QUANTILES))
+    edge, rows = capacity.to_numpy(float) - 0.5, np.arange(len(values))
+    above = (values < edge[:, None]).sum(axis=1).clip(1, len(QUANTILES) - 1)
+    low, high = values[rows, above - 1], values[rows, above]
+    score = _NORMAL[above - 1] + (edge - low) / (high - low) * np.diff(_NORMAL)[above - 1]
+    return pd.Series(norm.sf(score).round(3), forecasts.index)
+
+
+def _arrays(frame: pd.DataFrame, units: pd.Index, clock: Clock) -> dict[str, Array]:
+    steps = frame["step"].astype(int)
+    hour = clock.local(clock.time_of(steps)).dt.hour.to_numpy()
+    return {
+        "step": steps.to_numpy(),
+        "unit": units.get_indexer(frame["unit"]),
+        "band": hour // _HOURS_PER_BAND,
+    }
+
+
+def _spread(error: Array, group: Array, count: int) -> Array:
+    """Each group's mean absolute error over everyone's."""
+    size = np.abs(error) / max(np.abs(error).mean(), 1e-9)
+    total = np.bincount(group, size.clip(max=4), count) / max(size.clip(max=4).mean(), 1e-9)
+    return np.asarray(
+        (total + _PRIOR_ERRORS) / (np.bincount(group, minlength=count) + _PRIOR_ERRORS)
+    )
+
+
+def _offsets(error: Array, levels: Array) -> Array:
+    """Centred: moving the median by the recent bias does not lower the error."""
+    return np.asarray(np.quantile(error, levels) - np.median(error))

@@ -1,0 +1,19 @@
+"""The forecasters. To add one, write `fit` and `predict`, and name it here and in the settings."""
+
+from telesched_pipeline.forecasting.models import linear, lstm, naive, prophet, statistical, trees
+from telesched_pipeline.forecasting.models.interface import Forecaster
+
+NAIVE = ("persistence", "seasonal_naive")
+ENSEMBLE = "ensemble"
+
+FORECASTERS: dict[str, Forecaster] = {
+    "persistence": naive.Persistence(),
+    "seasonal_naive": naive.SeasonalNaive(),
+    "linear": linear.Linear(),
+    "lightgbm": trees.LightGbm(),
+    "random_forest": trees.RandomForest(),
+    "arima": statistical.Arima(),
+    "ets": statistical.Ets(),
+    "lstm": lstm.Lstm(),
+    "prophet": prophet.Prophet(),
+}

@@ -1,0 +1,135 @@
+"""What a forecaster is, and the two shapes that most of them have."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from telesched_pipeline.clock import Clock
+from telesched_pipeline.config import ForecastSettings
+from telesched_pipeline.forecasting.panel import Array, Panel, Rows
+from telesched_pipeline.forecasting.signals import Design, signals_of
+
+State = dict[str, Any]  # JSON, so that it opens after any upgrade
+FEWEST_EXAMPLES = 200
+_WORKERS = min(4, os.cpu_count() or 1)
+_FEWEST_SEASONS = 4
+_SIZE_POWER = 0.5
+
+T = TypeVar("T")
+
+
+class Forecaster(Protocol):
+    def fit(
+        self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
+    ) -> State | None:
+        """What was learnt from the whole panel; None if there is too little."""
+
+    def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
+        """Medians by row and horizon, from nothing later than each row's step. NaN for none."""
+
+
+class Examples(NamedTuple):
+    design: Design
+    change: Array
+    weight: Array
+    rows_per_observation: float
+
+
+class Pooled(ABC):
+    """A regression for each horizon, over all units. Horizons are fitted in parallel."""
+
+    @abstractmethod
+    def learn(self, examples: Examples, settings: ForecastSettings) -> State: ...
+
+    @abstractmethod
+    def change(self, design: Design, state: State) -> Array: ...
+
+    def fit(
+        self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
+    ) -> State | None:
+        examples = {
+            h: panel.examples(h, settings.max_training_rows, settings.seed) for h in horizons
+        }
+        usable = [horizon for horizon in horizons if len(examples[horizon].t) >= FEWEST_EXAMPLES]
+        if not usable:
+            return None
+        signals = signals_of(panel)
+
+        def fitted(horizon: int) -> State:
+            rows = examples[horizon]
+            design = signals.design(rows, horizon)
+            change = (panel.actual(rows, horizon) - design.base) / design.scale
+            # Errors count in patients, but a few large units must not decide everything.
+            weight = design.scale**_SIZE_POWER
+            overlap = (horizon + 1) * len(change) / panel.is_open.sum()
+            return self.learn(Examples(design, change, weight / weight.mean(), overlap), settings)
+
+        return dict(zip(map(str, usable), _in_threads(fitted, usable), strict=True))
+
+    def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
+        signals = signals_of(panel)
+
+        def predicted(horizon: int) -> Array:
+            if str(horizon) not in state:
+                return np.full(len(rows.t), np.nan)
+            design = signals.design(rows, horizon)
+            return np.asarray(design.base + design.scale * self.change(design, state[str(horizon)]))
+
+        return np.column_stack(_in_threads(predicted, horizons))
+
+
+class PerUnit(ABC):
+    """One fit for each unit, which serves every horizon. Units are fitted in parallel."""
+
+    @abstractmethod
+    def seasons(self, settings: ForecastSettings) -> int:
+        """How much of the latest history to fit on."""
+
+    @abstractmethod
+    def learn(self, values: Array, wall: Array, clock: Clock, settings: ForecastSettings) -> State:
+        """`values` begins with a reading. `wall` numbers its steps, and those after it."""
+
+    @abstractmethod
+    def ahead(
+        self,
+        values: Array,
+        wall: Array,
+        t: Array,
+        horizons: Sequence[int],
+        clock: Clock,
+        state: State,
+    ) -> Array: ...
+
+    def fit(
+        self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
+    ) -> State | None:
+        from joblib import Parallel, delayed
+
+        jobs, season = {}, panel.clock.season
+        for u, unit in enumerate(panel.units):
+            read = np.flatnonzero(np.isfinite(panel.values[:, u]))
+            read = read[read >= len(panel.values) - self.seasons(settings) * season]
+            if len(read) >= _FEWEST_SEASONS * season and np.ptp(panel.values[read, u]):
+                own = panel.values[read[0] :, u], panel.wall_steps[read[0] :]
+                jobs[unit] = delayed(self.learn)(*own, panel.clock, settings)
+        # Starting processes takes longer than a few fits do.
+        states = Parallel(_WORKERS if len(jobs) > _WORKERS * 2 else 1)(jobs.values())
+        return dict(zip(jobs, states, strict=True)) or None
+
+    def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
+        out = np.full((len(rows.t), len(horizons)), np.nan)
+        for u, unit in enumerate(panel.units):
+            if unit in state and (own := rows.u == u).any():
+                start = np.isfinite(panel.values[:, u]).argmax()
+                series = panel.values[start:, u], panel.wall_steps[start:], rows.t[own] - start
+                out[own] = self.ahead(*series, horizons, panel.clock, state[unit])
+        return out
+
+
+def _in_threads(function: Callable[[int], T], horizons: Sequence[int]) -> list[T]:
+    with ThreadPoolExecutor(_WORKERS) as pool:
+        return list(pool.map(function, horizons))

@@ -1,0 +1,103 @@
+"""One LSTM for all units, which reads the last few seasons and gives every horizon."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from telesched_pipeline.config import ForecastSettings
+from telesched_pipeline.forecasting.models.interface import FEWEST_EXAMPLES, State
+from telesched_pipeline.forecasting.panel import Array, Panel, Rows
+from telesched_pipeline.forecasting.signals import signals_of
+
+_CHANNELS = 7
+_STOPPING_SHARE = 0.15
+_PREDICTION_BATCH = 4096
+
+
+class Lstm:
+    def fit(
+        self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
+    ) -> State | None:
+        import torch
+
+        own = settings.lstm
+        rows = panel.examples(horizons[-1], own.max_windows, settings.seed)
+        if len(rows.t) < FEWEST_EXAMPLES:
+            return None
+        # The latest windows decide when to stop, and no earlier target reaches them.
+        cut = np.quantile(rows.t, 1 - _STOPPING_SHARE)
+        earlier, latest = np.flatnonzero(rows.t + horizons[-1] < cut), np.flatnonzero(rows.t >= cut)
+        steps = own.seasons * panel.clock.season
+        windows, last, scale = _windows(panel, rows, steps)
+        changes = np.column_stack([(panel.actual(rows, h) - last) / scale for h in horizons])
+        x, y = torch.from_numpy(windows), torch.from_numpy(changes).float()
+        with torch.random.fork_rng():
+            torch.manual_seed(settings.seed)
+            network = _network(own.hidden, len(horizons))
+
+        def loss(at: Array) -> Any:
+            known = y[at].isfinite()
+            return (_forward(network, x[at])[known] - y[at][known]).abs().mean()
+
+        optimiser = torch.optim.Adam(network.parameters(), own.learning_rate)
+        draw, best, weights, idle = np.random.default_rng(settings.seed), np.inf, {}, 0
+        for _ in range(own.epochs):
+            order = draw.permutation(earlier)
+            for start in range(0, len(order), own.batch):
+                optimiser.zero_grad()
+                loss(order[start : start + own.batch]).backward()
+                torch.nn.utils.clip_grad_norm_(network.parameters(), 1)
+                optimiser.step()
+            with torch.no_grad():
+                score, idle = float(loss(latest)), idle + 1
+            if score < best:
+                best, idle = score, 0
+                weights = {name: value.tolist() for name, value in network.state_dict().items()}
+            if idle >= own.patience:
+                break
+        return {
+            "steps": steps,
+            "hidden": own.hidden,
+            "horizons": list(horizons),
+            "weights": weights,
+        }
+
+    def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
+        import torch
+
+        network = _network(state["hidden"], len(state["horizons"]))
+        network.load_state_dict({name: torch.tensor(v) for name, v in state["weights"].items()})
+        windows, last, scale = _windows(panel, rows, state["steps"])
+        with torch.no_grad():
+            batches = torch.from_numpy(windows).split(_PREDICTION_BATCH)  # type: ignore[no-untyped-call]
+            changes = torch.cat([_forward(network, batch) for batch in batches]).numpy()
+        wanted = [state["horizons"].index(horizon) for horizon in horizons]
+        return np.asarray(last[:, None] + scale[:, None] * changes[:, wanted])
+
+
+def _network(hidden: int, outputs: int) -> Any:
+    from torch import nn
+
+    head = nn.Sequential(nn.Linear(hidden, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
+    return nn.ModuleDict({"memory": nn.LSTM(_CHANNELS, hidden, batch_first=True), "head": head})
+
+
+def _forward(network: Any, windows: Any) -> Any:
+    return network["head"](network["memory"](windows)[0][:, -1])
+
+
+def _windows(panel: Panel, rows: Rows, steps: int) -> tuple[Array, Array, Array]:
+    """Per step: census and its seasonal part, whether it was read, and the time of day and week."""
+    signals = signals_of(panel)
+    at, unit = (rows.t[:, None] + np.arange(1 - steps, 1)).clip(0), rows.u[:, None]
+    last, scale, census = panel.filled[rows], signals.scale[rows], panel.filled[at, unit]
+    days = panel.wall_steps[at] / panel.clock.steps_per_day
+    channels = [
+        (census - last[:, None]) / scale[:, None],
+        (census - signals.level[at, unit]) / scale[:, None],
+        np.isfinite(panel.values[at, unit]),
+        *(wave(2 * np.pi * days / period) for period in (1, 7) for wave in (np.sin, np.cos)),
+    ]
+    windows = np.stack([np.nan_to_num(channel).astype(np.float32) for channel in channels], axis=2)
+    return windows.clip(-10, 10), last, scale

@@ -1,0 +1,117 @@
+"""All units' series side by side, with their SQL features: what every forecaster is given."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from telesched_pipeline.clock import Clock
+from telesched_pipeline.config.forecast import LONGEST_HORIZON
+from telesched_pipeline.features.leakage import KEY, visible
+from telesched_pipeline.tables.features import ALL_FEATURES
+
+Array = NDArray[Any]
+
+# The models make their own lags and means, from the series without its seasons.
+_SKIPPED = ("census", "last_census", "season_mean", "early_season_mean")
+FEATURES_IN_USE = [f.name for f in ALL_FEATURES if f.name not in _SKIPPED and "_lag_" not in f.name]
+
+
+class Rows(NamedTuple):
+    """Origins, as positions in a panel."""
+
+    t: Array
+    u: Array
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`values` has a row per step from `first`, a column per unit, and NaN for a gap."""
+
+    COLUMNS: ClassVar[list[str]] = ["day", *KEY, "census", *FEATURES_IN_USE]
+
+    clock: Clock
+    first: int
+    units: tuple[str, ...]
+    values: Array
+    features: pd.DataFrame
+    targets: pd.DataFrame
+
+    @classmethod
+    def of(
+        cls,
+        grid: pd.DataFrame,
+        features: pd.DataFrame,
+        clock: Clock,
+        ahead: pd.DataFrame | None = None,
+    ) -> Self:
+        """`ahead` has the feature rows of later steps (see `leakage.target_rows`)."""
+        wide = grid.pivot(index="step", columns="unit", values="census")
+        first, last = (int(grid["step"].min()), int(grid["step"].max())) if len(grid) else (0, -1)
+        numbers = {unit: number for number, unit in enumerate(wide.columns)}
+
+        def slim(frame: pd.DataFrame) -> pd.DataFrame:
+            columns = [name for name in FEATURES_IN_USE if name in frame]
+            keys = {"unit": frame["unit"].map(numbers).astype(float), "step": frame["step"]}
+            return frame[columns].astype(np.float32).assign(**keys).dropna(subset="unit")
+
+        own = slim(features)
+        targets = own if ahead is None else pd.concat([own, slim(ahead)]).drop_duplicates(KEY)
+        values = wide.reindex(range(first, last + 1)).to_numpy(float)
+        return cls(clock, first, tuple(numbers), values, own, targets)
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.values) - 1
+
+    def between(self, first: int, last: int) -> Self:
+        """Only these steps, so that a model fitted on the result cannot see any other."""
+        first = max(first, self.first)
+        values = self.values[first - self.first : max(0, last + 1 - self.first)]
+        features = self.features[self.features["step"].between(first, last)]
+        return dataclasses.replace(
+            self, first=first, values=values, features=features, targets=features
+        )
+
+    @cached_property
+    def filled(self) -> Array:
+        """The latest reading at each step."""
+        return np.asarray(pd.DataFrame(self.values).ffill(), float)
+
+    @cached_property
+    def is_open(self) -> Array:
+        """Whether the unit has had a patient in the last 7 days."""
+        week = pd.DataFrame(self.values).rolling(7 * self.clock.steps_per_day, min_periods=1)
+        return np.asarray(week.max() > 0)
+
+    @cached_property
+    def wall_steps(self) -> Array:
+        """Each step's number on the wall clock, which is what census follows. Runs past the end."""
+        local = self.clock.frame(self.first, self.last + LONGEST_HORIZON)["local_time"]
+        step = pd.Timedelta(days=1) / self.clock.steps_per_day
+        return np.asarray((local - pd.Timestamp(0)) // step)
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """For what several models derive from the same panel."""
+        return {}
+
+    def actual(self, rows: Rows, horizon: int | Array) -> Array:
+        inside = rows.t + horizon < len(self.values)
+        return np.where(inside, self.values[np.where(inside, rows.t + horizon, 0), rows.u], np.nan)
+
+    def examples(self, horizon: int, most: int, seed: int) -> Rows:
+        """Origins of open units whose target has a reading, in time order."""
+        t, u = np.nonzero(self.is_open[:-horizon] & ~np.isnan(self.values[horizon:]))
+        kept = np.sort(np.random.default_rng([seed, horizon]).permutation(len(t))[:most])
+        return Rows(t[kept], u[kept])
+
+    def visible(self, rows: Rows, horizon: int) -> pd.DataFrame:
+        """The SQL features that the leakage filter lets this horizon see."""
+        keys = pd.DataFrame({"unit": rows.u.astype(float), "step": self.first + rows.t})
+        origins = keys.merge(self.features, how="left", on=KEY)
+        return visible(origins, self.targets, horizon, self.clock).reset_index(drop=True)
