@@ -47,6 +47,12 @@ def _checks(pipeline: Pipeline, day: date) -> list[Check]:
     return checks
 
 
+def _of_day(tables: dict[str, pd.DataFrame], day: date) -> dict[str, pd.DataFrame]:
+    """The report charts four weeks of control points, and the file has the day's own."""
+    points = {name: tables[name] for name in tables.keys() & {"forecast_control"}}
+    return tables | {name: p[p["day"] == pd.Timestamp(day)] for name, p in points.items()}
+
+
 def _is_delivered(pipeline: Pipeline, day: date) -> bool:
     files = pipeline.lake.read(OUTBOX, [day])["file"]
     return all((pipeline.site.outbox(day) / name).exists() for name in files)
@@ -65,11 +71,9 @@ def outbox(step: Step) -> pd.DataFrame:
     pipeline = step.pipeline
     tables = {name: step.read(name) for name in _SHOWN if pipeline.is_usable(name, step.day)}
     missing = [name for name in _SHOWN if name in pipeline.active and name not in tables]
-    if "forecast_control" in tables:
-        tables["control"] = tables["forecast_control"]  # exported with its days
     if "roster_ledger" in tables:
         tables["changes"] = change_log(tables["roster_ledger"])
-    files: dict[str, str | bytes] = dict(csv_files(tables, step.clock))
+    files: dict[str, str | bytes] = dict(csv_files(_of_day(tables, step.day), step.clock))
     if tables.keys() >= ROSTER_TABLES:
         months = open_months(pipeline.roster_folders, step.day)
         rules = {month: folder.rules for month, folder in months.items()}

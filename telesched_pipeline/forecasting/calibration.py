@@ -10,7 +10,7 @@ from telesched_pipeline.forecasting.panel import Array
 QUANTILES = {"p05": 0.05, "p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95}
 _NORMAL = np.array([-1.645, -1.282, -0.674, 0, 0.674, 1.282, 1.645])
 _FEWEST_ERRORS = 40
-_PRIOR_ERRORS = 30  # pulls a unit's or an hour's spread toward everyone's
+_PRIOR_ERRORS = 100  # pulls a unit's or an hour's spread toward everyone's
 _HOURS_PER_BAND = 4
 
 

@@ -86,7 +86,7 @@ class Panel:
     def is_open(self) -> Array:
         """Whether the unit has had a patient in the last 7 days."""
         week = pd.DataFrame(self.values).rolling(7 * self.clock.steps_per_day, min_periods=1)
-        return np.asarray(week.max() > 0)
+        return np.asarray(week.max() > 0, bool)
 
     @cached_property
     def wall_steps(self) -> Array:

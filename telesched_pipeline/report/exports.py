@@ -13,7 +13,7 @@ _FILES = {
     "hospital_forecasts": "hospital_forecasts.csv",
     "forecast_status": "forecast_status.csv",
     "forecast_evaluation": "forecast_evaluation.csv",
-    "control": "forecast_control.csv",
+    "forecast_control": "forecast_control.csv",
     "scenarios": "scenarios.csv",
     "nurse_need": "nurse_need.csv",
     "demand_index": "demand_index.csv",

@@ -50,7 +50,7 @@ def render(
         if {"forecasts", "forecast_status", "unit_status"} <= tables.keys()
         else [],
         hospitals=_hospitals(tables.get("hospital_forecasts")),
-        accuracy=_accuracy(tables),
+        accuracy=_accuracy(tables, day),
         nurses=_nurses(tables["nurse_need"], settings, clock) if "nurse_need" in tables else None,
         months=_months(tables, day) if tables.keys() >= ROSTER_TABLES else [],
     )
@@ -90,7 +90,7 @@ def _hospitals(totals: pd.DataFrame | None) -> list[tuple[str, list[dict[str, An
     return [(name, own.to_dict("records")) for name, own in totals.groupby("hospital")]
 
 
-def _accuracy(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any] | None:
+def _accuracy(tables: Mapping[str, pd.DataFrame], day: date) -> dict[str, Any] | None:
     if not {"forecast_evaluation", "forecast_control"} <= tables.keys():
         return None
     scores, points = tables["forecast_evaluation"], tables["forecast_control"]
@@ -98,7 +98,7 @@ def _accuracy(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any] | None:
         (scores["unit"] == MEAN_OF_UNITS) & scores["model"].isin(["ensemble", "persistence"])
     ]
     charts = {name: points[points["chart"] == name] for name in ("accuracy", "coverage")}
-    today = points[points["day"] == points["day"].max()]
+    today = points[points["day"] == pd.Timestamp(day)]
     return {
         "scores": [(model, own.to_dict("records")) for model, own in means.groupby("model")],
         "charts": {name: control_chart(own) for name, own in charts.items() if len(own)},

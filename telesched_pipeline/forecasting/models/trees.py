@@ -7,7 +7,7 @@ import pandas as pd
 
 from telesched_pipeline.config import ForecastSettings
 from telesched_pipeline.forecasting.models.interface import Examples, Pooled, State
-from telesched_pipeline.forecasting.panel import Array, Panel
+from telesched_pipeline.forecasting.panel import Array
 from telesched_pipeline.forecasting.signals import Design
 
 _COMMON = {
