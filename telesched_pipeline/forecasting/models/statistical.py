@@ -30,10 +30,10 @@ class Arima(PerUnit):
         rest = series - by_hour.to_numpy()[slot % per_day]
         by_day = rest.groupby(slot // per_day).mean().reindex(range(7)).fillna(0)
         means = by_hour.to_numpy()[week % per_day] + by_day.to_numpy()[week // per_day]
+        # Made first, because importing statsmodels turns its own warnings back on.
+        model = _sarimax(values - means[slot], settings.arima.order)
         with warnings.catch_warnings(action="ignore"):  # a poor fit loses on validation
-            fit = _sarimax(values - means[slot], settings.arima.order).fit(
-                disp=False, cov_type="none"
-            )
+            fit = model.fit(disp=False, cov_type="none")
         return {
             "order": settings.arima.order,
             "means": means.tolist(),
@@ -71,8 +71,9 @@ class Ets(PerUnit):
         return settings.ets.seasons
 
     def learn(self, values: Array, wall: Array, clock: Clock, settings: ForecastSettings) -> State:
+        model = _smoother(values, clock, initialization_method="heuristic")
         with warnings.catch_warnings(action="ignore"):
-            fit = _smoother(values, clock, initialization_method="heuristic").fit()
+            fit = model.fit()
         start = np.roll(fit.params["initial_seasons"], wall[0] % clock.season)
         return {
             "parameters": [float(fit.params[name]) for name in _SMOOTHING],
