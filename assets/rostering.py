@@ -47,11 +47,6 @@ class _Month(NamedTuple):
     def schedule(self) -> Schedule:
         return from_rows(ledger.current(self.rows))
 
-    def first_open_day(self, day: date) -> date:
-        """On the day that a month is planned, none of it is past."""
-        is_new = (self.rows["planned_on"] == pd.Timestamp(day)).all()
-        return date.min if is_new and self.rows["dropped_on"].isna().all() else day + timedelta(1)
-
 
 def _month(step: Step, name: str, rules: Rules, known: pd.DataFrame) -> _Month:
     """`known` is the ledger so far. The month before comes from it, or from its own last day."""
@@ -78,9 +73,13 @@ def _per_month(step: Step, make: Callable[[_Month], pd.DataFrame]) -> pd.DataFra
     )
 
 
-def _audit(step: Step, month: _Month) -> None:
-    violations = audit_from(month.problem(), month.schedule, month.first_open_day(step.day))
-    step.findings.extend(as_findings(violations))
+def _tomorrow(step: Step) -> date:
+    """The first day that can still change."""
+    return step.day + timedelta(1)
+
+
+def _audit(step: Step, month: _Month, first: date) -> None:
+    step.findings.extend(as_findings(audit_from(month.problem(), month.schedule, first)))
 
 
 @gated_asset(
@@ -117,7 +116,7 @@ def roster_ledger(step: Step) -> pd.DataFrame:
         )
         step.findings.extend(findings)
         rows = roster.LEDGER.conform(rows.assign(month=name, day=pd.Timestamp(step.day)))
-        _audit(step, month._replace(rows=rows))
+        _audit(step, month._replace(rows=rows), date.min if month.rows.empty else _tomorrow(step))
         known = pd.concat([known[known["month"] != name], rows])
     return known[known["month"].isin(months)]
 
@@ -127,7 +126,7 @@ def provider_schedule(step: Step) -> pd.DataFrame:
     """Who covers which site in each shift, audited against the rules as they are today."""
 
     def audited(month: _Month) -> pd.DataFrame:
-        _audit(step, month)
+        _audit(step, month, _tomorrow(step))
         return ledger.current(month.rows)
 
     return _per_month(step, audited)
@@ -157,12 +156,10 @@ def roster_proposals(step: Step) -> pd.DataFrame:
     from telesched_pipeline.rostering.planning import propose  # the solvers load slowly
 
     seconds = step.settings.roster.time_limit_seconds
-    return _per_month(
-        step, lambda m: propose(m.problem(), m.schedule, m.first_open_day(step.day), seconds)
-    )
+    return _per_month(step, lambda m: propose(m.problem(), m.schedule, _tomorrow(step), seconds))
 
 
 @gated_asset(roster.ADVICE, **_REVIEWING)
 def roster_advice(step: Step) -> pd.DataFrame:
     """The credentials and extra shifts that would help most, each with its checked gain."""
-    return _per_month(step, lambda m: advice(m.problem(), m.schedule, m.first_open_day(step.day)))
+    return _per_month(step, lambda m: advice(m.problem(), m.schedule, _tomorrow(step)))

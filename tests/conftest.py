@@ -5,6 +5,16 @@ from pathlib import Path
 import pytest
 from support import census_frame, make_site, telesched
 
+from telesched_pipeline.rostering.search.budget import Budget
+
+
+@pytest.fixture(autouse=True)
+def no_deadline(monkeypatch):
+    """A search does its full work however busy the machine is, so no test depends on speed."""
+    monkeypatch.setattr(
+        Budget, "of", lambda seconds, same=True: Budget(seconds, same, float("inf"))
+    )
+
 
 @pytest.fixture(scope="session")
 def shared():

@@ -259,7 +259,7 @@ def test_the_real_workbooks_read_as_the_reference_does(shared):
 
 def test_the_real_month_is_legal_and_the_same_from_the_command_and_from_a_site(shared, tmp_path):
     folder, out = shared / "data/telemed/workbooks", tmp_path / "out"
-    result = telesched("roster", folder, "--month", "2025-10", "--rules", RULES_FILE, "--out", out)
+    telesched("roster", folder, "--month", "2025-10", "--rules", RULES_FILE, "--out", out)
     figures = scorer(
         shared, "audit_telemed.py", shared / "data/telemed/clean", out / "schedule.csv"
     )
@@ -270,9 +270,6 @@ def test_the_real_month_is_legal_and_the_same_from_the_command_and_from_a_site(s
     shutil.copytree(folder, root / "inbox/roster/2025-10")
     shutil.copy(RULES_FILE, root / "roster-rules.toml")
     assert telesched("run", root).code == 0
-    hurried = [a for a in alerts(root, "warn") if a["expectation"] == "search_ends_in_time"]
-    if hurried or "cut the search short" in result.err:
-        pytest.skip("this machine is too busy for the search to repeat within its time limit")
     assert (root / "outbox/2025-09-30/schedule.csv").read_text() == (
         out / "schedule.csv"
     ).read_text()

@@ -169,3 +169,10 @@ def test_the_compiled_rules_agree_with_the_audit_on_every_line(seed):
 def test_a_reproducible_search_repeats(one_site):
     problem = random_problem(1, 21, 8, 5, one_site)
     assert solved(problem, 2) == solved(problem, 2)
+
+
+@pytest.mark.parametrize("one_site", [False, True])
+def test_a_search_that_is_out_of_time_still_gives_a_legal_schedule_and_says_so(one_site):
+    problem = random_problem(1, 21, 8, 5, one_site)
+    found = solve.solve(problem, Budget(60, True, deadline=0))
+    assert audit(problem, found.schedule) == [] and not found.repeatable

@@ -131,7 +131,7 @@ def _workbook(tables: Mapping[str, pd.DataFrame], stamp: datetime, synthetic: bo
 
 
 def _by_day(cells: pd.Series, days: pd.DatetimeIndex) -> pd.DataFrame:
-    wide = cells.unstack("date").reindex(columns=days)
+    wide = cells.unstack("date").reindex(columns=days).astype(object).fillna("-")  # stops overflow
     return wide.set_axis(days.strftime("%a %Y-%m-%d"), axis=1).reset_index()
 
 

@@ -17,18 +17,13 @@ class Feature(Column):
 
     lead_steps: float
     lead_seasons: int = 0
-    is_census: bool = False
 
     def lead(self, clock: Clock) -> float:
         return self.lead_steps + self.lead_seasons * clock.season
 
 
-def _census(name: str, description: str, steps: int = 0, seasons: int = 0) -> Feature:
-    return Feature(name, "number", description, steps, seasons, is_census=True)
-
-
-def _observed(name: str, description: str) -> Feature:
-    return Feature(name, "number", description, lead_steps=0)
+def _observed(name: str, description: str, steps: int = 0, seasons: int = 0) -> Feature:
+    return Feature(name, "number", description, steps, seasons)
 
 
 def _calendar(name: str, description: str) -> Feature:
@@ -39,20 +34,20 @@ STEP = Column("step", "integer", "Hours (days, for daily census) since 1970.")
 _KEY = ("step", "unit")
 
 _GRID = (
-    _census("census", "Patients present; null where the feed has a gap."),
-    _census("last_census", "The latest reading of the past 7 days."),
+    _observed("census", "Patients present; null where the feed has a gap."),
+    _observed("last_census", "The latest reading of the past 7 days."),
     _observed("steps_since_reading", "Steps since that reading; 0 without a gap."),
 )
 _LAGS = (
-    *(_census(f"census_lag_{lag}", f"Census {lag} steps earlier.", steps=lag) for lag in LAGS),
-    _census("season_mean", "Mean at this hour of the past 7 days (weekday, 7 weeks).", seasons=1),
-    _census("early_season_mean", "The same without the latest two.", seasons=3),
+    *(_observed(f"census_lag_{lag}", f"Census {lag} steps earlier.", steps=lag) for lag in LAGS),
+    _observed("season_mean", "Mean at this hour of the past 7 days (weekday, 7 weeks).", seasons=1),
+    _observed("early_season_mean", "The same without the latest two.", seasons=3),
 )
 _STATS = (
-    _census("census_mean_1d", "Mean of the day that ends with this step."),
-    _census("census_mean_7d", "Mean of the 7 days that end with this step."),
-    _census("census_min_7d", "Their minimum."),
-    _census("census_max_7d", "Their maximum."),
+    _observed("census_mean_1d", "Mean of the day that ends with this step."),
+    _observed("census_mean_7d", "Mean of the 7 days that end with this step."),
+    _observed("census_min_7d", "Their minimum."),
+    _observed("census_max_7d", "Their maximum."),
     _observed("census_sd_7d", "Their standard deviation."),
 )
 _FLOW = (
