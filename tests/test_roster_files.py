@@ -110,6 +110,12 @@ def test_a_black_cell_is_unavailable_and_a_non_breaking_space_is_free(books):
     assert [(absent["date"].dt.day == day).sum() for day in (1, 2)] == [3, 0]
 
 
+def test_a_non_breaking_space_in_a_site_s_name_does_not_lose_its_volume(books):
+    edit(books, "volume", A4="Demo\xa0Central")
+    wanted = read_workbooks(books, "2025-10", RULES).site_shifts
+    assert (wanted.query("facility == 'Demo Central'")["baseline"] > 0).all()
+
+
 def test_plain_tables_give_one_schedule_from_csv_and_xlsx_with_every_export(tmp_path):
     for kind in ("csv", "xlsx"):
         result = telesched(

@@ -131,7 +131,7 @@ def _delimited(path: Path, raw: bytes) -> Sheet:
     )
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
-        return Sheet(str(path), [[cell.strip() for cell in row] for row in reader])
+        return Sheet(str(path), [[_text(cell) for cell in row] for row in reader])
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}; check its quotes") from None
 
@@ -236,4 +236,6 @@ def _text(value: object) -> str:
         return ""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return value.isoformat() if isinstance(value, datetime) else str(value).strip()
+    if isinstance(value, datetime):
+        return value.isoformat()
+    return str(value).replace("\xa0", " ").strip()
