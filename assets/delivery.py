@@ -22,14 +22,8 @@ _SHOWN = {
         (
             *("forecast_status", "forecast_evaluation", "hospital_forecasts"),
             *("unit_status", "forecasts", "scenarios", "nurse_need"),
-            *("consult_volume", "provider_schedule", "uncovered_shifts", "roster_misses"),
-            *(
-                "roster_ledger",
-                "roster_proposals",
-                "roster_advice",
-                "roster_fairness",
-                "demand_index",
-            ),
+            "demand_index",
+            *sorted(ROSTER_TABLES),
         ),
         Read(optional=True),
     ),
@@ -49,8 +43,9 @@ def _checks(pipeline: Pipeline, day: date) -> list[Check]:
 
 def _of_day(tables: dict[str, pd.DataFrame], day: date) -> dict[str, pd.DataFrame]:
     """The report charts four weeks of control points, and the file has the day's own."""
-    points = {name: tables[name] for name in tables.keys() & {"forecast_control"}}
-    return tables | {name: p[p["day"] == pd.Timestamp(day)] for name, p in points.items()}
+    if (points := tables.get("forecast_control")) is None:
+        return tables
+    return tables | {"forecast_control": points[points["day"] == pd.Timestamp(day)]}
 
 
 def _is_delivered(pipeline: Pipeline, day: date) -> bool:

@@ -1,7 +1,5 @@
 """Census forecasts. A week's models, trials and choices use what was known before its Monday."""
 
-from datetime import timedelta
-
 import pandas as pd
 
 from telesched_pipeline.features import leakage
@@ -82,18 +80,15 @@ def forecasts(step: Step) -> pd.DataFrame:
     origins = step.read("forecast_inputs")[["unit", "origin"]].drop_duplicates().merge(usable)
     if origins.empty:
         return origins
-    origins["step"], clock, settings = (
-        step.clock.step_of(origins["origin"]),
-        step.clock,
-        step.settings,
-    )
+    clock, settings = step.clock, step.settings
+    origins["step"] = clock.step_of(origins["origin"])
     grid, now = step.read("hourly_census"), int(origins["step"].max())
     ahead = leakage.target_rows(
         grid, now + 1, now + settings.forecast.horizons(clock.daily)[-1], clock, settings
     )
     panel = Panel.of(grid, step.read("features"), clock, ahead)
     models, trials, choices = map(step.read, _TRAINED)
-    through = clock.first_step(step.day - timedelta(step.day.weekday())) - 1
+    through = clock.first_step(forecast_models.partition(step.day)) - 1
     rows = predict(panel, origins, Trained(models, trials, choices, through), settings.forecast)
     capacity = rows["unit"].map(step.read("unit_status").set_index("unit")["capacity"])
     return rows.assign(p_capacity=chance_of_reaching(rows, capacity))

@@ -67,7 +67,6 @@ def predict(
         chosen=rank == best,
         origin=panel.clock.time_of(forecasts["step"]),
         time=panel.clock.time_of(forecasts["step"] + forecasts["horizon"]),
-        p_capacity=np.nan,
     )
 
 
