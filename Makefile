@@ -9,7 +9,7 @@ demo: $(INSTALLED)
 	@$(BIN)/telesched demo $(SITE)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -22,6 +22,8 @@ _SHOWN = {
         (
             *("forecast_status", "forecast_evaluation", "hospital_forecasts"),
             *("unit_status", "forecasts", "scenarios", "nurse_need"),
+            *("scenario_scores", "scenario_model", "on_call_plan", "call_ins"),
+            *("staffing_outlook", "deployment_outcomes"),
             "demand_index",
             *sorted(ROSTER_TABLES),
         ),

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from telesched_pipeline.clock import days_between
-from telesched_pipeline.orchestration.stage import Source, gated_asset
+from telesched_pipeline.orchestration.stage import Source, folder_source, gated_asset
 from telesched_pipeline.orchestration.step import Step
 from telesched_pipeline.tables.feeds import ADT, CENSUS, CONTEXT, UNITS
 
@@ -39,13 +39,7 @@ def care_context(step: Step) -> pd.DataFrame:
     return _readings(step)
 
 
-_UNIT_FILES = Source(
-    supplied=lambda pipeline: bool(pipeline.inbox.units_hash),
-    content=lambda pipeline, _: pipeline.inbox.units_hash or "",
-)
-
-
-@gated_asset(UNITS, source=_UNIT_FILES, settings=("input",))
+@gated_asset(UNITS, source=folder_source("units"), settings=("input",))
 def units(step: Step) -> pd.DataFrame:
     """Each unit's hospital, capacity and acuity, from inbox/units. Optional."""
     return step.pipeline.inbox.units()

@@ -1,32 +1,64 @@
 """Scenario samples, and the nurses they imply."""
 
+from datetime import date, timedelta
+
 import pandas as pd
 
 from telesched_pipeline.orchestration.stage import Read, gated_asset
 from telesched_pipeline.orchestration.step import Step
-from telesched_pipeline.scenarios.bootstrap import sample_paths
+from telesched_pipeline.scenarios import generators
+from telesched_pipeline.scenarios.history import History
 from telesched_pipeline.scenarios.nurses import summarise, with_nurses
-from telesched_pipeline.tables.decisions import NURSE_NEED, SCENARIOS
+from telesched_pipeline.tables import nursing as tables
+
+_HISTORY = {"shift_census": Read(lambda pipeline: pipeline.settings.scenarios.history_days)}
+_SETTINGS = ("scenarios", "nursing", "calendar")
+
+
+def _history(step: Step, last: date, only: set[str] | None = None) -> History:
+    settings, days = step.settings, step.settings.scenarios.history_days
+    shifts = list(settings.nursing.shifts(step.clock.daily))
+    holidays = settings.calendar.holidays(last - timedelta(days), last)
+    return History.of(step.read("shift_census"), shifts, last, holidays).until(last, days, only)
 
 
 @gated_asset(
-    SCENARIOS,
-    reads={
-        "shift_census": Read(lambda pipeline: pipeline.settings.scenarios.history_days),
-        "unit_status": Read(),
-    },
-    settings=("scenarios", "nursing"),
+    tables.SCENARIO_SCORES, reads=_HISTORY, settings=_SETTINGS, weekly=True, kind="pytorch"
+)
+def scenario_scores(step: Step) -> pd.DataFrame:
+    """The bootstrap, the vector autoregression and the VAE, scored on held-out weeks."""
+    return generators.contest(_history(step, step.day - timedelta(1)), step.settings.scenarios)
+
+
+@gated_asset(
+    tables.SCENARIO_MODEL,
+    reads={**_HISTORY, "scenario_scores": Read()},
+    settings=_SETTINGS,
+    weekly=True,
+    kind="pytorch",
+)
+def scenario_model(step: Step) -> pd.DataFrame:
+    """The week's generator: the winner on held-out weeks, trained on all of the history."""
+    settings = step.settings.scenarios
+    model = generators.winner(step.read("scenario_scores"), settings)
+    generator = generators.train(model, _history(step, step.day - timedelta(1)), settings)
+    return pd.DataFrame([vars(generator)])
+
+
+@gated_asset(
+    tables.SCENARIOS,
+    reads={**_HISTORY, "unit_status": Read(), "scenario_model": Read()},
+    settings=_SETTINGS,
 )
 def scenarios(step: Step) -> pd.DataFrame:
     """Joint 21-day paths of shift census across the open units, with the nurses each needs."""
     ratios = step.read("unit_status").set_index("unit")["patients_per_nurse"]
-    shifts = list(step.settings.nursing.shifts(step.clock.daily))
-    history = step.read("shift_census")
-    paths = sample_paths(history, list(ratios.index), shifts, step.day, step.settings.scenarios)
-    return with_nurses(paths, ratios)
+    history = _history(step, step.day, set(ratios.index))
+    generator = generators.Generator(*step.read("scenario_model").iloc[0][["model", "state"]])
+    return with_nurses(history.frame(generator.sample(history, step.settings.scenarios)), ratios)
 
 
-@gated_asset(NURSE_NEED, reads={"scenarios": Read()})
+@gated_asset(tables.NURSE_NEED, reads={"scenarios": Read()})
 def nurse_need(step: Step) -> pd.DataFrame:
     """Percentiles of census and nurses per unit and shift, over the scenarios."""
     return summarise(step.read("scenarios"))

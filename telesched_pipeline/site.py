@@ -21,6 +21,9 @@ _INPUT_TEMPLATES = {
     "2025-01-01 00:00,4 West,2,1,0,0\n",
     "context": "time,unit,ed_census,scheduled_surgeries\n2025-01-01 00:00,4 West,31,0\n",
     "units": "unit,hospital,capacity,acuity\n4 West,General,32,med_surg\n",
+    "staffing": "date,shift,unit,nurses\n2025-01-01,day,4 West,5\n",
+    "pool": "nurse,unit,shift,certified\nPool Nurse 1,4 West,day,med_surg;progressive\n",
+    "routes": "from,to,days,cost\nGeneral,General,1,0\n",
 }
 
 

@@ -27,6 +27,8 @@ trees = 15
 min_leaf_rows = 20
 [scenarios]
 paths = 20
+[scenarios.vae]
+batches = 5
 [roster]
 time_limit_seconds = 8
 """

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import typer
 
-from telesched_pipeline.cli import backtest, rosters, sites
+from telesched_pipeline.cli import backtest, deploy, rosters, sites
 from telesched_pipeline.cli.console import complain
 from telesched_pipeline.errors import InputError
 
@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(sites.demo, sites.init, sites.run, sites.ui),
-    *(backtest.backtest, rosters.roster, rosters.repair, rosters.audit),
+    *(backtest.backtest, rosters.roster, rosters.repair, rosters.audit, deploy.deploy),
 )
 for command in _COMMANDS:
     app.command()(command)

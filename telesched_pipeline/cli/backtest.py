@@ -28,12 +28,11 @@ def backtest(
 
     Example: telesched backtest census.csv --test-from 2025-02-01 --every 13 --out forecasts.csv
     """
-    from telesched_pipeline.clock import Clock
     from telesched_pipeline.config import ForecastSettings, Settings, load_toml, validated
     from telesched_pipeline.files import write_whole
     from telesched_pipeline.forecasting import backtest as backtesting
     from telesched_pipeline.forecasting.evaluation import score
-    from telesched_pipeline.ingest.feeds import clock_of, hours_of_day, read_feed
+    from telesched_pipeline.ingest.feeds import read_census
     from telesched_pipeline.report.exports import published_csv
 
     settings = (
@@ -49,19 +48,8 @@ def backtest(
     settings = settings.model_copy(update={"forecast": validated(ForecastSettings, forecast, "")})
     if out.resolve() == file.resolve():
         raise InputError(f"--out would overwrite the input, {file}")
-    zone = settings.timezone
     with progress(f"Backtesting {file}"):
-        feeds = read_feed(file, "census", zone, settings.input, Clock(zone).today())
-        census = feeds["census"]
-        if census.empty:
-            raise InputError(f"{file}: there are no readings below the header")
-        if len(negative := census[census["census"] < 0]):
-            first = negative.iloc[0]
-            raise InputError(
-                f"{file}: {len(negative)} readings are negative, first for {first['unit']} on"
-                f" {first['day']:%Y-%m-%d}; correct them or leave them blank"
-            )
-        clock = clock_of(zone, hours_of_day(census, zone), census["day"].nunique())
+        feeds, clock = read_census(file, settings)
         step = every or clock.steps_per_day
         forecasts = backtesting.backtest(feeds, clock, settings, test_from.date(), step)
     write_whole(out, published_csv(forecasts, clock))

@@ -1,13 +1,30 @@
 """Typed settings: everything that `telesched.toml` can say, with its default."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from telesched_pipeline.config.base import Section, Zone, load_toml, validated
 from telesched_pipeline.config.forecast import ForecastSettings
+from telesched_pipeline.config.nursing import (
+    DeploymentSettings,
+    NursingSettings,
+    ScenarioSettings,
+    VaeSettings,
+)
 
-__all__ = ["ForecastSettings", "Section", "Zone", "load_toml", "validated"]
+__all__ = [
+    "DeploymentSettings",
+    "ForecastSettings",
+    "NursingSettings",
+    "ScenarioSettings",
+    "Section",
+    "VaeSettings",
+    "Zone",
+    "load_toml",
+    "validated",
+]
 
 MONTH_PATTERN = r"^\d{4}-(0[1-9]|1[0-2])$"
 
@@ -32,32 +49,14 @@ class CalendarSettings(Section):
                 raise ValueError(f"{error}; use ISO 3166 codes, such as CA and QC") from None
         return self
 
+    def holidays(self, first: date, last: date) -> list[date]:
+        """Public holidays, from the year before `first` to the year after `last`."""
+        import holidays
 
-class ScenarioSettings(Section):
-    paths: int = Field(200, ge=10)
-    days: PositiveInt = 21
-    history_days: int = Field(365, ge=28)
-    seed: int = Field(0, ge=0)
-
-
-class NursingSettings(Section):
-    shift_hours: dict[str, Annotated[int, Field(ge=0, le=23)]] = Field(
-        {"day": 11, "night": 23}, min_length=1
-    )
-    patients_per_nurse: dict[str, PositiveFloat] = {"icu": 2, "progressive": 3, "med_surg": 5}
-    default_acuity: str = "med_surg"
-
-    @model_validator(mode="after")
-    def _default_has_a_ratio(self) -> Self:
-        if self.default_acuity not in self.patients_per_nurse:
-            raise ValueError(f"default_acuity {self.default_acuity!r} is not in patients_per_nurse")
-        return self
-
-    def shifts(self, daily: bool) -> dict[str, int]:
-        """Each shift with the local hour whose census stands for it, earliest first."""
-        if daily:
-            return {"all_day": 0}
-        return dict(sorted(self.shift_hours.items(), key=lambda item: item[1]))
+        if not self.country:
+            return []
+        years = range(first.year - 1, last.year + 2)
+        return sorted(holidays.country_holidays(self.country, self.subdivision or None, years))
 
 
 class RosterSettings(Section):
@@ -99,5 +98,6 @@ class Settings(Section):
     forecast: ForecastSettings = ForecastSettings()
     scenarios: ScenarioSettings = ScenarioSettings()
     nursing: NursingSettings = NursingSettings()
+    deployment: DeploymentSettings = DeploymentSettings()
     roster: RosterSettings = RosterSettings()
     demand: DemandSettings = DemandSettings()

@@ -159,7 +159,7 @@ def _source(name: str, clock: Clock, settings: Settings, first: date, last: date
         steps = clock.frame_of_days(first, last)
         return pa.Table.from_pandas(steps.assign(day=steps["day"].dt.date), preserve_index=False)
     if name == "holidays":
-        return pa.table({"day": pa.array(_holidays(settings, first, last), pa.date32())})
+        return pa.table({"day": pa.array(settings.calendar.holidays(first, last), pa.date32())})
     if name == "shifts":
         shifts = nursing.shifts(clock.daily)
         return pa.table({"shift": list(shifts), "hour": list(shifts.values())})
@@ -173,13 +173,3 @@ def _source(name: str, clock: Clock, settings: Settings, first: date, last: date
             }
         )
     raise KeyError(f"a SQL model asks for the unknown source {name!r}")
-
-
-def _holidays(settings: Settings, first: date, last: date) -> list[date]:
-    import holidays
-
-    region = settings.calendar
-    if not region.country:
-        return []
-    years = range(first.year - 1, last.year + 1)
-    return sorted(holidays.country_holidays(region.country, region.subdivision or None, years))

@@ -8,10 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from telesched_pipeline.clock import Clock
-from telesched_pipeline.config import InputSettings
+from telesched_pipeline.config import InputSettings, Settings
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.sheets import plain, read_columns
+from telesched_pipeline.ingest.sheets import read_columns
 from telesched_pipeline.ingest.values import Cells
+from telesched_pipeline.names import plain
 from telesched_pipeline.tables.contract import Table
 from telesched_pipeline.tables.feeds import ADT, CENSUS, CONTEXT
 
@@ -96,6 +97,22 @@ def read_feed(
         for feed in feeds
         if values.keys() & set(feed.values)
     }
+
+
+def read_census(path: Path, settings: Settings) -> tuple[dict[str, pd.DataFrame], Clock]:
+    """A file's feeds and time axis, for a command that has no gate to stop bad readings."""
+    zone = settings.timezone
+    feeds = read_feed(path, CENSUS.name, zone, settings.input, Clock(zone).today())
+    census = feeds[CENSUS.name]
+    if census.empty:
+        raise InputError(f"{path}: there are no readings below the header")
+    if len(negative := census[census["census"] < 0]):
+        first = negative.iloc[0]
+        raise InputError(
+            f"{path}: {len(negative)} readings are negative, first for {first['unit']} on"
+            f" {first['day']:%Y-%m-%d}; correct them or leave them blank"
+        )
+    return feeds, clock_of(zone, hours_of_day(census, zone), census["day"].nunique())
 
 
 def read_units(path: Path, settings: InputSettings) -> pd.DataFrame:

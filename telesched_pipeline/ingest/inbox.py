@@ -40,6 +40,7 @@ class Inbox:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._cache = site.root / "cache"
+        self._contents: dict[str, str] = {}
 
     @property
     def unreadable(self) -> list[tuple[str, InputError]]:
@@ -67,10 +68,12 @@ class Inbox:
         kept = published[~published["time"].isin(rows["time"])]
         return pd.concat([kept, rows]).drop_duplicates(["time", "unit"], keep="last")
 
-    @cached_property
-    def units_hash(self) -> str | None:
-        files = self.oldest_first(UNITS.name)
-        return digest([digest(path.read_bytes()) for path in files]) if files else None
+    def content(self, folder: str) -> str:
+        """A hash of the folder's files; empty if it has none."""
+        if folder not in self._contents:
+            files = [digest(path.read_bytes()) for path in self.oldest_first(folder)]
+            self._contents[folder] = digest(files) if files else ""
+        return self._contents[folder]
 
     def units(self) -> pd.DataFrame:
         settings = self._site.settings.input

@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from telesched_pipeline.errors import InputError
+from telesched_pipeline.names import plain
 
 _HEADER_WITHIN = 30
 _DELIMITERS = ",;\t|"
@@ -44,11 +45,6 @@ def visible_files(folder: Path) -> list[Path]:
         and path.name.lower() not in ("thumbs.db", "desktop.ini")
         and path.suffix.lower() not in _PASSED_OVER
     )
-
-
-def plain(name: str) -> str:
-    """A header or keyword without its case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
 
 
 def read_sheets(path: Path) -> list[Sheet]:

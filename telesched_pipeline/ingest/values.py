@@ -11,6 +11,7 @@ _BLANKS = ("", "na", "n/a", "#n/a", "null", "none", "nan", "-", "\\n")
 _YES, _NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0")
 _THOUSANDS = r"-?[1-9]\d{{0,2}}(?:{}\d{{3}})+"
 _OFFSET = r"(?i):\d\d(?:\.\d+)?\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$"
+_OFFSET_ITSELF = r"(?i)(:\d\d(?:\.\d+)?)\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$"
 _SHORT_DATE = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d\d)(?:[ T,]+(.*))?$"
 _WHOLE_DATE = (
     r"(?i)^(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}"
@@ -69,6 +70,18 @@ class Cells:
         values = pd.to_numeric(given.str.replace(",", "."), errors="coerce").astype(float)
         self.complain(column, ~np.isfinite(values), "is not a number; correct it or leave it blank")
         return values.reindex(text.index)
+
+    def counts(self, column: str, least: int, most: int) -> pd.Series:
+        """Whole numbers in a range, and NaN for a blank."""
+        values = self.numbers(column)
+        wrong = values.notna() & ~(values.between(least, most) & (values % 1 == 0))
+        self.complain(column, wrong, f"is not a whole number from {least} to {most}")
+        return values
+
+    def dates(self, column: str, date_order: str) -> pd.Series:
+        """The days as written, whatever time or offset follows them."""
+        self.text[column] = self.text[column].str.replace(_OFFSET_ITSELF, r"\1", regex=True)
+        return self.times(column, "UTC", date_order)[0].dt.normalize()
 
     def times(self, column: str, zone: str, date_order: str) -> tuple[pd.Series, pd.Series]:
         """Wall-clock times in `zone`, and the UTC instants of those that carry an offset."""

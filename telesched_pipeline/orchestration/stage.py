@@ -42,6 +42,14 @@ class Source:
     content: Callable[[Pipeline, date], str]
 
 
+def folder_source(folder: str) -> Source:
+    """An inbox folder that is read whole, whatever the day."""
+    return Source(
+        supplied=lambda pipeline: bool(pipeline.inbox.content(folder)),
+        content=lambda pipeline, _: pipeline.inbox.content(folder),
+    )
+
+
 @dataclass(frozen=True)
 class Stage:
     table: Table

@@ -1,11 +1,11 @@
 """What an asset's function is given."""
 
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 
-from telesched_pipeline.clock import Clock
+from telesched_pipeline.clock import Clock, days_between
 from telesched_pipeline.config import Settings
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.orchestration.pipeline import Pipeline
@@ -44,3 +44,23 @@ class Step:
         lake = self.pipeline.lake
         earlier = [each for each in lake.days(table.name) if each <= min(day, self.day)]
         return lake.read(table, earlier[-1:])
+
+    def earlier(self, table: Table, days: int) -> pd.DataFrame:
+        """The table's partitions of that many days before this step's."""
+        window = days_between(self.day - timedelta(days), self.day - timedelta(1))
+        return self.pipeline.lake.read(table, window)
+
+    def last_day_without(self, expectation: str) -> date | None:
+        """The latest earlier day on which this asset was published without that finding."""
+        lake, name = self.pipeline.lake, self.stage.name
+        for day in reversed([each for each in lake.days(name) if each < self.day]):
+            record = lake.record(name, day)
+            if record and all(found.expectation != expectation for found in record.findings):
+                return day
+        return None
+
+    def issued(self) -> pd.DataFrame | None:
+        """The day's rows, if a later day has been published since: people have acted on them."""
+        days = self.pipeline.lake.days(self.stage.name)
+        is_past = self.day in days and days[-1] > self.day
+        return self.pipeline.lake.read(self.stage.table, [self.day]) if is_past else None

@@ -5,18 +5,14 @@ day's residuals from one past day for all units together, which keeps surges sha
 """
 
 from dataclasses import dataclass
-from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from telesched_pipeline.config import ScenarioSettings
-
-Array = NDArray[np.float64]
+from telesched_pipeline.scenarios.draws import Draws
+from telesched_pipeline.scenarios.history import Array, History
 
 _MEMORY_DAYS = 28
-_FEWEST_DAYS = 7
 _RIDGE = 0.02
 _MOST_PERSISTENCE = 0.999
 
@@ -31,32 +27,10 @@ class _Fit:
     residuals: Array  # (days, shifts, units), without gaps
 
 
-def sample_paths(
-    history: pd.DataFrame,
-    units: list[str],
-    shifts: list[str],
-    day: date,
-    settings: ScenarioSettings,
-) -> pd.DataFrame:
-    """Paths for the days after `day`. A unit with under a week of readings gets none."""
-    history = history.dropna(subset="census")
-    seen = history.groupby("unit")["day"].nunique()
-    units = sorted(unit for unit in units if seen.get(unit, 0) >= _FEWEST_DAYS)
-    if not units:
-        return pd.DataFrame(columns=["scenario", "date", "shift", "unit", "census"])
-    past = pd.date_range(history["day"].min(), day)
-    wide = history.pivot(index=["day", "shift"], columns="unit", values="census")
-    census = wide.reindex(pd.MultiIndex.from_product([past, shifts]), columns=units).to_numpy()
-
-    draw = np.random.default_rng([settings.seed, day.toordinal()])
-    fit = _fit(census, len(shifts), draw)
-    paths = _simulate(fit, len(census), settings, draw)
-    ahead = pd.date_range(day + timedelta(1), periods=settings.days)
-    index = pd.MultiIndex.from_product(
-        [range(1, settings.paths + 1), ahead, shifts, units],
-        names=["scenario", "date", "shift", "unit"],
-    )
-    return pd.DataFrame({"census": paths.clip(0).round().astype(int).ravel()}, index).reset_index()
+def sample(history: History, days: int, draws: Draws) -> Array:
+    """Census by path, step and unit."""
+    fit = _fit(history.census, history.per_day, draws.generator)
+    return _simulate(fit, len(history.census), days, draws)
 
 
 def _terms(recent: Array, per_day: int) -> Array:
@@ -94,15 +68,13 @@ def _feedback(weights: Array, per_day: int) -> float:
     return float(np.abs(weights @ _terms(np.eye(_MEMORY_DAYS * per_day), per_day)).sum())
 
 
-def _simulate(
-    fit: _Fit, start: int, settings: ScenarioSettings, draw: np.random.Generator
-) -> Array:
-    """Census by path, shift and unit."""
-    days, per_day, units = fit.residuals.shape
-    drawn = draw.integers(days, size=(settings.paths, settings.days))
-    shocks = fit.residuals[drawn].reshape(settings.paths, -1, units)
+def _simulate(fit: _Fit, start: int, days: int, draws: Draws) -> Array:
+    past, per_day, units = fit.residuals.shape
+    # In order of size, so that a Latin hypercube covers calm days and surges evenly.
+    ordered = fit.residuals[np.argsort(fit.residuals.sum((1, 2)), kind="stable")]
+    shocks = ordered[(draws.uniform(days) * past).astype(int)].reshape(draws.paths, -1, units)
     memory, length = len(fit.recent), shocks.shape[1]
-    series = np.empty((settings.paths, units, memory + length))
+    series = np.empty((draws.paths, units, memory + length))
     series[..., :memory] = fit.recent.T
     for step in range(length):
         terms = _terms(series[..., step : step + memory], per_day)

@@ -30,6 +30,14 @@ UNIT = Column("unit", "text", "Nursing unit or department.")
 TIME = Column("time", "instant", "Start of the hour (of the day, for daily census), in UTC.")
 
 
+def quantile_columns(
+    prefix: str, what: str, percents: tuple[int, ...] = (10, 50, 90)
+) -> tuple[Column, ...]:
+    return tuple(
+        Column(f"{prefix}p{q:02}", "number", f"{q}th percentile of {what}.") for q in percents
+    )
+
+
 @dataclass(frozen=True)
 class Table:
     """Every table leads with `day`. Within a day, `key` identifies a row and orders the rows."""

@@ -1,6 +1,6 @@
-"""Forecasts, scenarios and what is delivered."""
+"""Forecasts, and what is delivered."""
 
-from telesched_pipeline.tables.contract import UNIT, Column, Table
+from telesched_pipeline.tables.contract import UNIT, Column, Table, quantile_columns
 
 MEAN_OF_UNITS = "(mean)"
 
@@ -8,17 +8,6 @@ _ORIGIN = Column("origin", "instant", "The last step that the forecast saw.")
 _HORIZON = Column("horizon", "integer", "Steps ahead: hours, or days for daily census.")
 _MODEL = Column("model", "text", "A forecaster, or their ensemble.")
 _CHOSEN = Column("chosen", "flag", "Whether this model's forecast is the published one.")
-_DATE = Column("date", "date", "The local day of the shift.")
-_SHIFT = Column("shift", "text", "Nursing shift.")
-
-
-def _quantiles(
-    prefix: str, what: str, percents: tuple[int, ...] = (10, 50, 90)
-) -> tuple[Column, ...]:
-    return tuple(
-        Column(f"{prefix}p{q:02}", "number", f"{q}th percentile of {what}.") for q in percents
-    )
-
 
 FORECAST_INPUTS = Table(
     "forecast_inputs",
@@ -87,7 +76,7 @@ FORECAST_STATUS = Table(
     (UNIT, Column("status", "text", "open or closed; silent and frozen units get no forecast.")),
 )
 _TIME = Column("time", "instant", "The step that is forecast.")
-_ALL_QUANTILES = _quantiles("", "census", (5, 10, 25, 50, 75, 90, 95))
+_ALL_QUANTILES = quantile_columns("", "census", (5, 10, 25, 50, 75, 90, 95))
 _CAPACITY = Column("p_capacity", "number", "The chance of reaching capacity, if that is known.")
 _EXPECTED = Column("expected_error", "number", "The published model's MAE on validation.")
 FORECASTS = Table(
@@ -129,7 +118,7 @@ FORECAST_ACCURACY = Table(
         _ORIGIN,
         _HORIZON,
         _MODEL,
-        *_quantiles("", "census, as published"),
+        *quantile_columns("", "census, as published"),
         Column("persistence", "number", "The persistence forecast from the same origin."),
         _EXPECTED,
         Column("actual", "number", "The reading, which arrived on this day."),
@@ -145,29 +134,6 @@ FORECAST_CONTROL = Table(
         Column("low", "number", "The lower control limit, if there is one."),
         Column("high", "number", "The upper one."),
         Column("signal", "text", "Null while the value is within its limits."),
-    ),
-)
-SCENARIOS = Table(
-    "scenarios",
-    ("scenario", "date", "shift", "unit"),
-    (
-        Column("scenario", "integer", "One joint path of all units."),
-        _DATE,
-        _SHIFT,
-        UNIT,
-        Column("census", "integer", "Patients present."),
-        Column("nurses", "integer", "Whole nurses that they need."),
-    ),
-)
-NURSE_NEED = Table(
-    "nurse_need",
-    ("unit", "date", "shift"),
-    (
-        UNIT,
-        _DATE,
-        _SHIFT,
-        *_quantiles("census_", "census"),
-        *_quantiles("nurses_", "nurses needed"),
     ),
 )
 OUTBOX = Table(

@@ -11,13 +11,14 @@ import pandas as pd
 
 from telesched_pipeline.errors import InputError, raise_all
 from telesched_pipeline.findings import Finding
-from telesched_pipeline.ingest.sheets import plain, read_sheets, visible_files
+from telesched_pipeline.ingest.sheets import read_sheets, visible_files
 from telesched_pipeline.ingest.workbooks import plain_tables
 from telesched_pipeline.ingest.workbooks.availability import read_availability
 from telesched_pipeline.ingest.workbooks.facilities import read_site_shifts
 from telesched_pipeline.ingest.workbooks.providers import read_contracts, read_credentials
 from telesched_pipeline.ingest.workbooks.reading import Reading
 from telesched_pipeline.ingest.workbooks.requests import read_requests
+from telesched_pipeline.names import plain
 from telesched_pipeline.roster_rules import Rules
 from telesched_pipeline.tables import roster
 from telesched_pipeline.tables.contract import Table

@@ -8,8 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from telesched_pipeline.errors import InputError, quoted
-from telesched_pipeline.ingest.sheets import Sheet, plain, read_sheets
+from telesched_pipeline.ingest.sheets import Sheet, read_sheets
 from telesched_pipeline.ingest.workbooks.reading import Reading
+from telesched_pipeline.names import plain
 from telesched_pipeline.roster_rules import WEEKDAYS
 
 

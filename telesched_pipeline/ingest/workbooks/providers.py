@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from telesched_pipeline.ingest.sheets import plain
 from telesched_pipeline.ingest.values import Cells
 from telesched_pipeline.ingest.workbooks.reading import PROVIDER, Reading, listed, name_key
+from telesched_pipeline.names import plain
 
 
 def read_contracts(path: Path, reading: Reading) -> pd.DataFrame:

@@ -8,8 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from telesched_pipeline.findings import Finding
-from telesched_pipeline.ingest.sheets import Sheet, plain, read_columns
+from telesched_pipeline.ingest.sheets import Sheet, read_columns
 from telesched_pipeline.ingest.values import Cells
+from telesched_pipeline.names import plain
 from telesched_pipeline.roster_rules import Rules
 
 PROVIDER = ("Provider", "Provider Name", "Provider ID")

@@ -5,8 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from telesched_pipeline.errors import raise_all
-from telesched_pipeline.ingest.sheets import plain, read_sheets
+from telesched_pipeline.ingest.sheets import read_sheets
 from telesched_pipeline.ingest.workbooks.reading import FACILITY, PROVIDER, SHIFT, Reading, name_key
+from telesched_pipeline.names import plain
 from telesched_pipeline.roster_rules import Rules
 
 KINDS = ("absent", "pin", "want", "avoid")

@@ -1,0 +1,146 @@
+"""The float pool: the replay on real census, the scenario models, scale, and sampling variance."""
+
+import sys
+import tempfile
+import time
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import REPO, measure, row, scored, shared, telesched
+from telesched_pipeline.config import DeploymentSettings, NursingSettings, Settings, load_toml
+from telesched_pipeline.deployment.call_in import call_in
+from telesched_pipeline.deployment.network import Need, Network
+from telesched_pipeline.deployment.on_call import Week
+from telesched_pipeline.deployment.trips import as_listings
+from telesched_pipeline.ingest.network_folder import read_network
+from telesched_pipeline.scenarios import generators
+from telesched_pipeline.scenarios.history import History
+
+FIRST, LAST = date(2022, 10, 31), date(2023, 4, 30)
+RULES = REPO / "examples/float-pool-rules.toml"
+SHIFTS = ("all_day",)
+
+
+def real_replay() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, plan = shared() / "data/network", Path(scratch) / "plan.csv"
+        span = ("--from", FIRST, "--to", LAST)
+        run = telesched("deploy", folder, *span, "--rules", RULES, "--out", plan)
+        print(run.output, run, scored("score_deployment.py", folder, plan, FIRST, LAST))
+
+
+def real_network() -> tuple[Network, History, Settings]:
+    settings = load_toml(Settings, RULES)
+    given = read_network(shared() / "data/network", settings)
+    tables = given.units, given.staffing, given.pool, None
+    holidays = settings.calendar.holidays(date(2021, 1, 1), LAST)
+    history = History.of(given.census.assign(shift=SHIFTS[0]), SHIFTS, LAST, holidays)
+    return Network(*tables, SHIFTS, settings.nursing, settings.deployment), history, settings
+
+
+def scenario_models() -> None:
+    """All trained before the replay's period, and scored on its weeks."""
+    _, history, settings = real_network()
+    weeks = ((LAST - FIRST).days - settings.scenarios.days) // 7 + 1
+    own = settings.scenarios.model_copy(update={"held_out_weeks": weeks})
+    print(generators.contest(history, own).round(3).to_string(index=False))
+    started = time.monotonic()
+    known = history.until(FIRST, own.history_days)
+    vae = generators.train("vae", known, own)
+    trained = time.monotonic()
+    vae.sample(known, own.model_copy(update={"paths": 1000}))
+    row("VAE", f"trains in {trained - started:.1f} s", f"{time.monotonic() - trained:.2f} s")
+
+
+def sampling_variance(repeats: int = 30) -> None:
+    """Of the weekly program's optimal value, over independent sets of 100 scenarios."""
+    network, history, settings = real_network()
+    known = history.until(FIRST, settings.scenarios.history_days)
+    vae = generators.train("vae", known, settings.scenarios)
+    for latin in (False, True):
+        values = []
+        for seed in range(repeats):
+            update = {"paths": 100, "seed": seed, "latin_hypercube": latin}
+            paths = vae.sample(known, settings.scenarios.model_copy(update=update))
+            week = _week(network, network.need(known.frame(paths)), as_listings(), FIRST)
+            values.append(week.plan().bound)
+        name = "Latin hypercube" if latin else "Plain"
+        row(name, f"mean {np.mean(values):.2f}", f"variance {np.var(values, ddof=1):.3f}")
+
+
+def large(limits: bool) -> None:
+    """16 hospitals and 300 nurses, in a week that follows another's commitments."""
+    draw, units = np.random.default_rng(0), [f"H{n:02}" for n in range(16)]
+    size = np.geomspace(40, 500, 16)
+    homes = draw.choice(units, 300, p=size / size.sum())
+    dates = pd.date_range(FIRST, periods=40)
+    regular = size - pd.Series(homes).value_counts().reindex(units, fill_value=0).to_numpy()
+    staffed = regular + np.sqrt(size) * draw.normal(0.3, 0.4, (len(dates), 16))
+    staffing = pd.DataFrame(staffed.round(), dates, units).rename_axis(index="date", columns="unit")
+    where = draw.uniform(0, 1, (16, 2))
+    far = np.linalg.norm(where[:, None] - where, axis=2).ravel()
+    routes = pd.MultiIndex.from_product([units, units], names=["source", "target"])
+    design = {
+        "max_uncalled_per_week": 2,
+        "max_remote_shifts_per_day": 40,
+        "home_shifts_between_trips": 1,
+        "max_hospital_share": 0.02,
+    }
+    network = Network(
+        pd.DataFrame({"unit": units, "hospital": None, "acuity": None}),
+        staffing.stack().reset_index(name="nurses").assign(shift=SHIFTS[0]),
+        pd.DataFrame({"nurse": [f"N{n:03}" for n in range(300)], "unit": homes}).assign(
+            shift=SHIFTS[0], pod=None, certified=None, date=pd.NaT
+        ),
+        routes.to_frame(index=False).assign(
+            days=1 + (far // 0.4).clip(max=2), cost=0.05 + far / 10
+        ),
+        SHIFTS,
+        NursingSettings(),
+        DeploymentSettings.model_validate(design if limits else {}),
+    )
+
+    def need(day: date) -> Need:
+        shocks = draw.normal(0, 0.4, (21, 100, 16)) + draw.normal(0, 0.15, (21, 100, 1))
+        for step in range(1, 21):
+            shocks[step] += 0.9 * shocks[step - 1]
+        return Need(day + timedelta(1), size + np.sqrt(size) * shocks.transpose(1, 0, 2))
+
+    listings = as_listings()
+    for day in (FIRST, FIRST + timedelta(7)):
+        started = time.monotonic()
+        week = _week(network, need(day), listings, day)
+        plan, seconds = week.plan(), time.monotonic() - started
+        listings = as_listings(pd.concat([listings, plan.listings]))
+    cost = week.expected_cost(plan.listings)
+    started, eve = time.monotonic(), FIRST + timedelta(15)
+    called = call_in(network, need(eve), listings, eve)["called"].sum()
+    row(
+        f"{len(plan.listings)} listed in {seconds:.0f} s",
+        f"cost {cost:.1f}, {100 * (cost / plan.bound - 1):.2f}% over its bound",
+        f"{called} called in {time.monotonic() - started:.1f} s",
+    )
+
+
+def _week(network: Network, need: Need, listings: pd.DataFrame, day: date) -> Week:
+    return Week(network, need, listings, day, day + timedelta(14), day + timedelta(20))
+
+
+def at_scale() -> None:
+    for case in ("open", "limited"):
+        run = measure("benchmarks.deployment", case)
+        row(case, run.output.strip(), run)
+
+
+if __name__ == "__main__":
+    parts = {
+        "replay": real_replay,
+        "models": scenario_models,
+        "variance": sampling_variance,
+        "scale": at_scale,
+    }
+    for name in sys.argv[1:] or parts:
+        large(name == "limited") if name in ("open", "limited") else parts[name]()
