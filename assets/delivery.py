@@ -24,6 +24,8 @@ _SHOWN = {
             *("unit_status", "forecasts", "scenarios", "nurse_need"),
             *("scenario_scores", "scenario_model", "on_call_plan", "call_ins"),
             *("staffing_outlook", "deployment_outcomes"),
+            *("reminder_calls", "booking_plan", "session_outlook"),
+            *("attendance_scores", "attendance_groups"),
             "demand_index",
             *sorted(ROSTER_TABLES),
         ),

@@ -1,6 +1,6 @@
 """What a check found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Severity = Literal["block", "warn"]
@@ -21,3 +21,12 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.message} [{self.expectation}, count {self.count}]"
+
+
+def blocks(**rules: tuple[int, str]) -> list[Finding]:
+    """A blocking finding for each rule, given as its count and message, whose count is not 0."""
+    return [Finding(name, "block", int(n), message) for name, (n, message) in rules.items() if n]
+
+
+def warnings(**rules: tuple[int, str]) -> list[Finding]:
+    return [replace(finding, severity="warn") for finding in blocks(**rules)]

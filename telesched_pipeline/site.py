@@ -1,6 +1,9 @@
 """A site: the one folder that holds a deployment's settings, inputs and outputs."""
 
+import contextlib
 import os
+import secrets
+import tempfile
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -13,6 +16,7 @@ from telesched_pipeline.files import write_whole
 from telesched_pipeline.templates import template
 
 SITE_VARIABLE = "TELESCHED_SITE"
+KEY_VARIABLE = "TELESCHED_PATIENT_KEY"
 SETTINGS_FILE = "telesched.toml"
 
 _INPUT_TEMPLATES = {
@@ -24,6 +28,9 @@ _INPUT_TEMPLATES = {
     "staffing": "date,shift,unit,nurses\n2025-01-01,day,4 West,5\n",
     "pool": "nurse,unit,shift,certified\nPool Nurse 1,4 West,day,med_surg;progressive\n",
     "routes": "from,to,days,cost\nGeneral,General,1,0\n",
+    "appointments": "appointment_id,patient_id,clinic,appointment_date,booked_on,status,age,sex\n"
+    "A1,P1,Cardiology,2025-01-01 09:00,2024-12-20,attended,54,F\n",
+    "sessions": "clinic,weekday,start,end,slot_minutes\nCardiology,Wednesday,09:00,12:00,15\n",
 }
 
 
@@ -63,6 +70,19 @@ class Site:
             if not (root / path).exists():
                 write_whole(root / path, text)
         return cls.open(root)
+
+    def patient_key(self) -> bytes:
+        """The secret that patient ids are hashed with: the environment's, or the site's own."""
+        if given := os.environ.get(KEY_VARIABLE):
+            return given.encode()
+        path = self.root / "patient.key"
+        if not path.exists():
+            with tempfile.NamedTemporaryFile("w", dir=self.root, prefix=".") as draft:
+                draft.write(secrets.token_hex())
+                draft.flush()
+                with contextlib.suppress(FileExistsError):  # another process was first
+                    os.link(draft.name, path)
+        return path.read_bytes().strip()
 
     def inbox(self, table: str) -> Path:
         return self.root / "inbox" / table

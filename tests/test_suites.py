@@ -38,6 +38,8 @@ def breaking(table, entry):
         return frame[:0] if "min_value" in given else frame
     if entry.expect.endswith("not_be_in_set"):
         return frame.assign(**{given["column"]: given["value_set"][0]})
+    if entry.expect.endswith("to_be_null"):
+        return frame
     if entry.expect.endswith("not_be_null"):
         return frame.assign(**{given["column"]: None})
     value = given["min_value"] - 1 if "min_value" in given else given["max_value"] + 1

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import typer
 
-from telesched_pipeline.cli import backtest, deploy, rosters, sites
+from telesched_pipeline.cli import backtest, clinics, deploy, rosters, sites
 from telesched_pipeline.cli.console import complain
 from telesched_pipeline.errors import InputError
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(sites.demo, sites.init, sites.run, sites.ui),
     *(backtest.backtest, rosters.roster, rosters.repair, rosters.audit, deploy.deploy),
+    *(clinics.noshow, clinics.book),
 )
 for command in _COMMANDS:
     app.command()(command)

@@ -1,24 +1,22 @@
 """`telesched deploy`."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from telesched_pipeline.cli.console import complain, progress, warn
+from telesched_pipeline.cli.options import First, Last, Out, keep_input
 from telesched_pipeline.errors import InputError
-
-_DAY = ["%Y-%m-%d"]
 
 
 def deploy(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="Has census, staffing and pool files.")
     ],
-    first: Annotated[datetime, typer.Option("--from", formats=_DAY, help="First day to staff.")],
-    last: Annotated[datetime, typer.Option("--to", formats=_DAY, help="Last day to staff.")],
-    out: Annotated[Path, typer.Option(help="The CSV file to write.")],
+    first: First,
+    last: Last,
+    out: Out,
     rules: Annotated[Path | None, typer.Option(help="Settings, as in telesched.toml.")] = None,
     details: Annotated[
         Path | None, typer.Option(help="A folder for named nurses, outcomes and scores.")
@@ -54,8 +52,7 @@ def deploy(
     settings = load_toml(Settings, rules) if rules else Settings()
     with progress(f"Replaying {folder}"):
         given = read_network(folder, settings)
-        if out.resolve() in given.paths:
-            raise InputError(f"--out would overwrite the input, {out}")
+        keep_input(out, *given.paths)
         shifts = tuple(settings.nursing.shifts(given.clock.daily))
         network = Network(
             given.units,

@@ -9,7 +9,7 @@ from telesched_pipeline.deployment.call_in import can_go
 from telesched_pipeline.deployment.network import Network
 from telesched_pipeline.deployment.recourse import hospital_allowance
 from telesched_pipeline.deployment.trips import by_day, crosses_hospitals, monday
-from telesched_pipeline.findings import Finding, Severity
+from telesched_pipeline.findings import Finding, blocks, warnings
 
 _LISTED = ["date", "nurse", "shift", "from_unit", "to_unit", "days"]
 
@@ -21,7 +21,7 @@ def audit_list(network: Network, before: pd.DataFrame, after: pd.DataFrame) -> l
     new = after[is_new]
     routes = network.nurses[["team"]].reset_index().merge(network.open_routes)
     terms = new.merge(routes, on=["nurse", "to_unit"], suffixes=("", "_of_route"))
-    return _findings(
+    return blocks(
         commitments_stay=(
             len(before) - (~is_new).sum(),
             "An earlier listing was changed or dropped.",
@@ -55,7 +55,7 @@ def audit_calls(network: Network, listings: pd.DataFrame, first: date, last: dat
     weekly = remote.groupby(["week", hospitals]).agg(days=("days", "sum"), new=("is_new", "any"))
     allowed = [hospital_allowance(network, week) for week, _ in weekly.index]
     idle = decided[~decided["called"]].groupby(["nurse", "week"])["is_new"].agg(["size", "any"])
-    return _findings(
+    return blocks(
         nurse_can_go=(
             (~can_go(network, sent[sent["is_new"]])).sum(),
             "A called nurse is off duty, not certified, or outside their pod or routes.",
@@ -68,8 +68,7 @@ def audit_calls(network: Network, listings: pd.DataFrame, first: date, last: dat
             (weekly["new"] & (weekly["days"] > allowed)).sum() * (rules.max_hospital_share < 1),
             "A hospital gets more than its share of the pool's week.",
         ),
-    ) + _findings(
-        "warn",
+    ) + warnings(
         uncalled_per_week=(
             (idle["any"] & (idle["size"] > rules.max_uncalled_per_week)).sum(),
             "A nurse is stood down more often than the limit, since calling would break a rule.",
@@ -90,11 +89,3 @@ def _too_close(network: Network, listings: pd.DataFrame) -> int:
                 at_home = duty.loc[nurse, back : two.date - pd.Timedelta(days=1)].sum()
                 count += two.date < back or at_home < network.rules.home_shifts_between_trips
     return int(count)
-
-
-def _findings(severity: Severity = "block", **rules: tuple[int, str]) -> list[Finding]:
-    return [
-        Finding(name, severity, int(count), message)
-        for name, (count, message) in rules.items()
-        if count
-    ]

@@ -13,7 +13,7 @@ from telesched_pipeline.deployment.measures import staffing_rows
 from telesched_pipeline.deployment.network import Network
 from telesched_pipeline.deployment.on_call import Week, listed_through
 from telesched_pipeline.deployment.trips import MEMORY_DAYS, as_listings
-from telesched_pipeline.findings import Finding
+from telesched_pipeline.findings import Finding, warnings
 
 INCOMPLETE = "list_is_complete"
 Decided = tuple[pd.DataFrame, list[Finding]]
@@ -64,7 +64,7 @@ def extend_list(
         planned = as_listings(pd.concat([planned, new.listings]))
     rushed = planned[len(listings) :]["date"] < pd.Timestamp(day + timedelta(notice))
     lacking = "scenarios" if scenarios.empty else "a row in inbox/staffing"
-    warnings = {
+    doubts = {
         INCOMPLETE: (
             len(due) - len(ready),
             f"Days have no on-call list yet, for want of {lacking}.",
@@ -75,7 +75,7 @@ def extend_list(
             "Shifts without staffing get no one on call.",
         ),
     }
-    return planned, audit_list(network, listings, planned) + _warnings(warnings)
+    return planned, audit_list(network, listings, planned) + warnings(**doubts)
 
 
 def tomorrow(
@@ -87,7 +87,7 @@ def tomorrow(
         listings = call_in(network, network.need(scenarios), listings, day)
     rows = listings[listings["date"] == pd.Timestamp(start)]
     gone = (~can_go(network, rows)).sum(), "A nurse on call can no longer go, and is not called."
-    return rows, audit_calls(network, listings, start, start) + _warnings({"still_on_duty": gone})
+    return rows, audit_calls(network, listings, start, start) + warnings(still_on_duty=gone)
 
 
 def outlook(
@@ -107,7 +107,3 @@ def outcomes(
         return census
     need = network.need(census.assign(scenario=1, date=census["day"]))
     return staffing_rows(network, need, calls, pd.date_range(day, day))
-
-
-def _warnings(counts: dict[str, tuple[int, str]]) -> list[Finding]:
-    return [Finding(name, "warn", int(n), text) for name, (n, text) in counts.items() if n]

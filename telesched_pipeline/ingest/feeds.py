@@ -12,7 +12,6 @@ from telesched_pipeline.config import InputSettings, Settings
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.ingest.sheets import read_columns
 from telesched_pipeline.ingest.values import Cells
-from telesched_pipeline.names import plain
 from telesched_pipeline.tables.contract import Table
 from telesched_pipeline.tables.feeds import ADT, CENSUS, CONTEXT
 
@@ -75,7 +74,7 @@ def read_feed(
     cells = _cells(path, columns, required, settings)
     units = cells.names("unit") if "unit" in cells.text else EVERY_UNIT
     values = {v: cells.numbers(v) for feed in feeds for v in feed.values if v in cells.text}
-    column = _time_column(cells)
+    column = cells.whole_time()
     wall, instants = cells.times(column, zone, settings.date_order)
     unlikely = (wall.dt.year < _EARLIEST_YEAR) | (wall.dt.normalize() > pd.Timestamp(today))
     remedy = f"is not between {_EARLIEST_YEAR} and today; check the date and the time zone"
@@ -139,32 +138,8 @@ def clock_of(zone: str, hours: Collection[int], days: int) -> Clock:
 def _cells(
     path: Path, columns: list[str], required: list[list[str]], settings: InputSettings
 ) -> Cells:
-    if unknown := sorted(settings.columns.keys() - _HEADERS.keys()):
-        raise InputError(f"input.columns: {', '.join(unknown)} is not one of {', '.join(_HEADERS)}")
-    taken = {plain(header) for header in settings.columns.values()}
-    names = {
-        column: [settings.columns[column]]
-        if column in settings.columns
-        else [header for header in _HEADERS[column] if plain(header) not in taken] or [""]
-        for column in columns
-    }
+    names = settings.headers({column: _HEADERS[column] for column in columns})
     return Cells(*read_columns(path, names, required))
-
-
-def _time_column(cells: Cells) -> str:
-    """The column with the whole time, after joining a date to a time of day beside it."""
-    text = cells.text
-    of_day = "time" if "time" in text else "hour"
-    if "date" not in text:
-        return "time"
-    if of_day not in text:
-        return "date"
-    clock_times = text[of_day].str.replace(r"^(\d\d?)$", r"\1:00", regex=True)
-    if of_day == "time" and not clock_times.str.match(r"\d\d?:\d\d").any():
-        return "time"
-    day = text["date"].str.replace(r"[T ]00:00(?::00)?$", "", regex=True)
-    text["time"] = day + " " + clock_times.where(clock_times != "", "?")
-    return "time"
 
 
 def _hourly(rows: pd.DataFrame, feed: Feed, clock: Clock) -> pd.DataFrame:

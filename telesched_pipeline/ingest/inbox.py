@@ -7,7 +7,7 @@ that a new export changes only the days whose rows differ.
 import io
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -18,6 +18,7 @@ import pandas as pd
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import code_version, digest, hashes_by_day, write_whole
+from telesched_pipeline.ingest.appointments import read_appointments
 from telesched_pipeline.ingest.feeds import FEEDS, hours_of_day, read_feed, read_units
 from telesched_pipeline.ingest.sheets import visible_files
 from telesched_pipeline.site import Site
@@ -80,6 +81,38 @@ class Inbox:
         parts = [read_units(path, settings) for path in self.oldest_first(UNITS.name)]
         return pd.concat(parts).drop_duplicates("unit", keep="last")
 
+    def appointments(self) -> pd.DataFrame:
+        """Every file's rows. For an appointment that several hold, the newest wins."""
+        site = self._site
+        key = site.patient_key()
+        rows = self._whole(
+            "appointments",
+            lambda path: read_appointments(path, site.settings, key),
+            digest(key),
+            site.settings.appointments,
+        )
+        return rows.drop_duplicates("appointment_id", keep="last")
+
+    def _whole(
+        self, folder: str, read: Callable[[Path], pd.DataFrame], *terms: object
+    ) -> pd.DataFrame:
+        """The rows of the folder's files, oldest first. `terms` are what else `read` depends on."""
+        parts = []
+        for path in self.oldest_first(folder):
+            cached = self._cache / f"{self._key(path, folder, *terms)}.parquet"
+            if not cached.exists():
+                write_whole(cached, read(path).to_parquet())
+            parts.append(pd.read_parquet(cached))
+        return pd.concat(parts, ignore_index=True)
+
+    def _key(self, path: Path, *terms: object) -> str:
+        settings = self._site.settings
+        try:
+            content = digest(path.read_bytes())
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        return digest([content, *terms, settings.timezone, settings.input, code_version()])
+
     def oldest_first(self, table: str) -> list[Path]:
         folder = self._site.inbox(table)
         folders = [folder, *(p for p in folder.rglob("[!.]*") if p.is_dir())]
@@ -110,13 +143,7 @@ class Inbox:
 
     def _parsed(self, path: Path, feed: str) -> list[_Part]:
         settings = self._site.settings
-        zone = settings.timezone
-        try:
-            content = digest(path.read_bytes())
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
-        key = digest([content, feed, zone, settings.input.model_dump(), code_version()])
-        index = self._cache / f"{key}.json"
+        zone, index = settings.timezone, self._cache / f"{self._key(path, feed)}.json"
         if not index.exists():
             tables = read_feed(path, feed, zone, settings.input, Clock(zone).today())
             about = {}

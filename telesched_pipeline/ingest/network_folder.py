@@ -42,7 +42,7 @@ def read_network(folder: Path, settings: Settings) -> NetworkFiles:
     shifts = list(settings.nursing.shifts(clock.daily))
     facts = read_units(found["units"], settings.input) if "units" in found else UNITS.empty()
     return NetworkFiles(
-        [path.resolve() for path in found.values()],
+        list(found.values()),
         clock,
         feeds["census"],
         feeds["census"][["unit"]].drop_duplicates().merge(facts, how="left"),

@@ -28,10 +28,18 @@ class Cells:
     where: str
     text: pd.DataFrame
     problems: list[str] = field(default_factory=list)
+    # Columns of identifiers, whose values no message shows.
+    private: tuple[str, ...] = ()
 
     def complain(self, column: str, rows: pd.Series, remedy: str) -> None:
         for row, value in self.text.loc[rows[rows].index, column].items():
-            shown = quoted(value) if value else "the empty cell"
+            shown = (
+                "the empty cell"
+                if not value
+                else "the value"
+                if column in self.private
+                else quoted(value)
+            )
             self.problems.append(f"{self.where}, row {row}, column {column}: {shown} {remedy}")
 
     def finish(self) -> None:
@@ -82,6 +90,43 @@ class Cells:
         """The days as written, whatever time or offset follows them."""
         self.text[column] = self.text[column].str.replace(_OFFSET_ITSELF, r"\1", regex=True)
         return self.times(column, "UTC", date_order)[0].dt.normalize()
+
+    def wall_times(
+        self, column: str, zone: str, date_order: str, optional: bool = False
+    ) -> pd.Series:
+        """A column that is all midnights holds dates, so their offsets are left aside."""
+        if column not in self.text:
+            return pd.Series(pd.NaT, self.text.index, "datetime64[us]")
+        given = self.text[self.text[column] != ""] if optional else self.text
+        own = Cells(self.where, given[[column]], self.problems)
+        is_dates = given[column].str.contains(r"[T ]00:00(?::00(?:\.0+)?)?\s*(?:[A-Z+-].*)?$").all()
+        wall = own.dates(column, date_order) if is_dates else own.times(column, zone, date_order)[0]
+        return wall.reindex(self.text.index)
+
+    def minutes_of_day(self, column: str) -> pd.Series:
+        parts = self.text[column].str.extract(
+            r"(?i)^(\d\d?)(?:[:.h](\d\d))?(?::00)? ?(?:([ap])\.?m\.?)?$"
+        )
+        hour, minute = parts[0].astype(float), parts[1].astype(float).fillna(0)
+        hour = hour.mask(parts[2].notna(), hour % 12 + 12 * (parts[2].str.lower() == "p"))
+        minutes = (60 * hour + minute).where(minute < 60)
+        self.complain(column, ~minutes.between(0, 1440), "is not a time of day such as 08:30")
+        return minutes
+
+    def whole_time(self) -> str:
+        """The column with the whole time, after joining a date to a time of day beside it."""
+        text = self.text
+        of_day = "time" if "time" in text else "hour"
+        if "date" not in text:
+            return "time"
+        if of_day not in text:
+            return "date"
+        clock_times = text[of_day].str.replace(r"^(\d\d?)$", r"\1:00", regex=True)
+        if of_day == "time" and not clock_times.str.match(r"\d\d?:\d\d").any():
+            return "time"
+        day = text["date"].str.replace(r"[T ]00:00(?::00)?$", "", regex=True)
+        text["time"] = day + " " + clock_times.where(clock_times != "", "?")
+        return "time"
 
     def times(self, column: str, zone: str, date_order: str) -> tuple[pd.Series, pd.Series]:
         """Wall-clock times in `zone`, and the UTC instants of those that carry an offset."""

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from telesched_pipeline.clock import Clock, days_between
+from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import code_version, digest
 from telesched_pipeline.ingest.feeds import FEEDS, clock_of, hours_of_day
 from telesched_pipeline.ingest.inbox import Inbox
@@ -52,12 +53,23 @@ class Pipeline:
         """The day that a run goes up to by default; None when there is nothing to run."""
         if days := self.inbox.days(CENSUS.name) or self.lake.days(CENSUS.name):
             return max(days)
+        if days_of_others := list(filter(None, map(self._last_day_of, self.stages.values()))):
+            return max(days_of_others)
         if not self.roster_folders:
             return None
         today = self.clock.today()
         latest = max(folder.month or f"{today:%Y-%m}" for folder in self.roster_folders)
         is_over = latest < f"{today:%Y-%m}"
         return date.fromisoformat(f"{latest}-01") - timedelta(1) if is_over else today
+
+    def _last_day_of(self, stage: Stage) -> date | None:
+        if not stage.source or not stage.source.supplied(self):
+            return None
+        try:
+            day = stage.source.last_day(self)
+        except InputError:  # the asset reports it, through the gate
+            day = date.max
+        return day and min(day, self.clock.today())
 
     @cached_property
     def active(self) -> dict[str, Stage]:

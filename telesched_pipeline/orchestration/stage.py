@@ -40,13 +40,18 @@ class Source:
 
     supplied: Callable[[Pipeline], bool]
     content: Callable[[Pipeline, date], str]
+    # The last day that it has data for, which a site without census runs up to.
+    last_day: Callable[[Pipeline], date | None] = lambda _: None
 
 
-def folder_source(folder: str) -> Source:
+def folder_source(
+    folder: str, last_day: Callable[[Pipeline], date | None] = lambda _: None
+) -> Source:
     """An inbox folder that is read whole, whatever the day."""
     return Source(
         supplied=lambda pipeline: bool(pipeline.inbox.content(folder)),
         content=lambda pipeline, _: pipeline.inbox.content(folder),
+        last_day=last_day,
     )
 
 

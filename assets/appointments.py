@@ -1,0 +1,123 @@
+"""Clinic appointments. A week's model learns from the days before its Monday."""
+
+from datetime import date, timedelta
+
+import pandas as pd
+
+from telesched_pipeline.appointments import daily, evaluation, records
+from telesched_pipeline.appointments.hybrid import FEWEST_OUTCOMES, Hybrid
+from telesched_pipeline.findings import warnings
+from telesched_pipeline.ingest.appointments import excluded, read_sessions, trait_name
+from telesched_pipeline.orchestration.stage import Read, folder_source, gated_asset
+from telesched_pipeline.orchestration.step import Step
+from telesched_pipeline.tables import appointments as tables
+
+_FILES = folder_source("appointments", lambda p: records.last_day(p.inbox.appointments()))
+_SETTINGS = ("input", "appointments", "calendar")
+_WEEKLY = {"reads": {"attendance_history": Read()}, "settings": _SETTINGS, "weekly": True}
+_KNOWN = dict.fromkeys(("attendance_history", "appointments"), Read())
+_SESSIONS = {**_KNOWN, "clinic_sessions": Read(), "attendance_risk": Read()}
+
+
+def _holidays(step: Step) -> list[date]:
+    first = step.day - timedelta(step.settings.appointments.history_days)
+    return step.settings.calendar.holidays(first, step.day)
+
+
+def _test_from(step: Step) -> date:
+    return step.day - timedelta(step.settings.appointments.held_out_days)
+
+
+def _known(step: Step) -> pd.DataFrame:
+    return pd.concat(map(step.read, _KNOWN), ignore_index=True)
+
+
+def _clinics(step: Step) -> daily.Clinics:
+    given = step.read("clinic_sessions"), step.read("attendance_risk"), _known(step)
+    return daily.Clinics(*given, step.settings.appointments, step.day)
+
+
+@gated_asset(tables.ATTENDANCE_HISTORY, source=_FILES, settings=_SETTINGS, weekly=True)
+def attendance_history(step: Step) -> pd.DataFrame:
+    """The appointments before this week and how they ended, from inbox/appointments."""
+    rows, first = (
+        step.pipeline.inbox.appointments(),
+        step.day - timedelta(step.settings.appointments.history_days),
+    )
+    return rows[rows["date"].between(pd.Timestamp(first), pd.Timestamp(step.day), "left")]
+
+
+@gated_asset(tables.APPOINTMENTS, source=_FILES, settings=_SETTINGS)
+def appointments(step: Step) -> pd.DataFrame:
+    """The appointments of this week and later, as they were known on the day."""
+    rows = records.known_on(step.pipeline.inbox.appointments(), step.day)
+    return rows[rows["date"] >= pd.Timestamp(attendance_history.partition(step.day))]
+
+
+@gated_asset(tables.SESSIONS, source=folder_source("sessions"), settings=_SETTINGS)
+def clinic_sessions(step: Step) -> pd.DataFrame:
+    """When each clinic is open in the coming days, from the newest file in inbox/sessions."""
+    last = step.day + timedelta(step.settings.appointments.planning_days)
+    newest = step.pipeline.inbox.oldest_first("sessions")[-1]
+    return read_sessions(newest, step.settings, step.day + timedelta(1), last)
+
+
+@gated_asset(tables.ATTENDANCE_MODEL, **_WEEKLY, kind="scikitlearn")
+def attendance_model(step: Step) -> pd.DataFrame:
+    """The population prior, the clinic clusters, and the weights of a patient's own record."""
+    rows = step.read("attendance_history")
+    if len(records.learnable(rows)) < FEWEST_OUTCOMES:
+        return pd.DataFrame()
+    model = Hybrid.fit(rows, _holidays(step), excluded(step.settings))
+    return pd.DataFrame({"model": ["hybrid"], "state": [model.to_json()]})
+
+
+@gated_asset(tables.ATTENDANCE_SCORES, **_WEEKLY)
+def attendance_scores(step: Step) -> pd.DataFrame:
+    """The hybrid beside its baselines, on held-out days and on held-out patients."""
+    rows = step.read("attendance_history")
+    return evaluation.compare(rows, _test_from(step), _holidays(step), excluded(step.settings))
+
+
+@gated_asset(tables.ATTENDANCE_GROUPS, **_WEEKLY)
+def attendance_groups(step: Step) -> pd.DataFrame:
+    """Calibration and overbooking on held-out days, by risk, age, sex and other groups."""
+    rows, groups = step.read("attendance_history"), step.settings.appointments.groups
+    columns = excluded(step.settings), list(map(trait_name, groups))
+    return daily.held_out_groups(rows, _test_from(step), _holidays(step), *columns)
+
+
+@gated_asset(
+    tables.ATTENDANCE_RISK, reads={**_KNOWN, "attendance_model": Read()}, settings=_SETTINGS
+)
+def attendance_risk(step: Step) -> pd.DataFrame:
+    """Each coming appointment's chance of a no-show and of a cancellation."""
+    model = next(map(Hybrid.from_json, step.read("attendance_model")["state"]), None)
+    return daily.risk(model, _known(step), _holidays(step), step.day)
+
+
+@gated_asset(tables.REMINDER_CALLS, reads={"attendance_risk": Read()}, settings=_SETTINGS)
+def reminder_calls(step: Step) -> pd.DataFrame:
+    """Whom to remind, riskiest first."""
+    return daily.reminder_calls(
+        step.read("attendance_risk"), step.settings.appointments.reminder_days
+    )
+
+
+@gated_asset(tables.BOOKING_PLAN, reads=_SESSIONS, settings=_SETTINGS)
+def booking_plan(step: Step) -> pd.DataFrame:
+    """How many more appointments each slot should take. Those already made never move."""
+    clinics = _clinics(step)
+    message = (
+        "Appointments have no time, or one outside their clinic's sessions, and are not counted."
+    )
+    step.findings.extend(warnings(within_a_session=(clinics.unplaced(), message)))
+    return clinics.plan()
+
+
+@gated_asset(
+    tables.SESSION_OUTLOOK, reads={**_SESSIONS, "booking_plan": Read()}, settings=_SETTINGS
+)
+def session_outlook(step: Step) -> pd.DataFrame:
+    """Each session's expected profit, waiting, overtime and idle time under the plan."""
+    return _clinics(step).outlook(step.read("booking_plan"))

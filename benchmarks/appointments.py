@@ -1,0 +1,133 @@
+"""No-show risk on real appointments, the planners' speed, and booking policies over many days."""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import row, shared, telesched
+from telesched_pipeline.appointments.booking import one_caller
+from telesched_pipeline.appointments.booking.demand import Demand
+from telesched_pipeline.appointments.booking.service import Exponential, Observed, Service
+from telesched_pipeline.appointments.booking.session import Request, Session
+from telesched_pipeline.appointments.booking.whole_day import REFUSED, plan_day
+
+DAYS = 500
+Policy = Callable[[list[list[float]], Request, tuple[float, float]], int]
+
+
+def risk() -> None:
+    from sklearn.metrics import brier_score_loss, roc_auc_score
+
+    source = shared() / "data/appointments/vitoria.csv"
+    given = pd.read_csv(source, dtype="str")
+    with tempfile.TemporaryDirectory() as scratch:
+        out, larger = Path(scratch) / "risk.csv", Path(scratch) / "larger.csv"
+        run = telesched("noshow", source, "--test-from", "2016-06-01", "--out", out)
+        advance = given[given["ScheduledDay"].str[:10] < given["AppointmentDay"].str[:10]]
+        rows = pd.read_csv(out, dtype={"appointment_id": "str"})
+        rows = rows.merge(advance, left_on="appointment_id", right_on="AppointmentID")
+        scores = (
+            f(rows["No-show"] == "Yes", rows["p_no_show"])
+            for f in (brier_score_loss, roc_auc_score)
+        )
+        print(run.output)
+        row(f"{len(given):,} rows", len(rows), *(f"{score:.4f}" for score in scores), run)
+        ids = ("PatientId", "AppointmentID")
+        copies = (given.assign(**{c: given[c] + f"-{n}" for c in ids}) for n in range(10))
+        pd.concat(copies).to_csv(larger, index=False)
+        row(
+            "Ten times the rows",
+            telesched("noshow", larger, "--test-from", "2016-06-01", "--out", out),
+        )
+
+
+def _services() -> dict[str, Service]:
+    seconds = pd.read_csv(shared() / "data/appointments/hangu_service_seconds.csv")["ServTime"]
+    observed = Observed(tuple(seconds / 60 / 15))
+    return {"Exponential": Exponential(observed.rate), "Observed": observed}
+
+
+def _session(service: Service, slots: int) -> Session:
+    return Session(100, (*[15] * (slots - 1), 150), service, (0.05,) * slots)
+
+
+def _requests(count: int, slots: int, draw: np.random.Generator) -> list[Request]:
+    """About 72% come, and a quarter fewer of those who are moved."""
+    shows, wanted = draw.beta(5, 2, count), draw.integers(slots, size=count)
+    return [Request(show, int(slot), 0.75 * show) for show, slot in zip(shows, wanted, strict=True)]
+
+
+def speed() -> None:
+    draw = np.random.default_rng(0)
+    for name, service in _services().items():
+        session, requests = _session(service, 32), _requests(100, 32, draw)
+        started = time.monotonic()
+        plan = plan_day(session, requests, [[]] * 32)
+        seconds, answers = time.monotonic() - started, []
+        booked: list[list[float]] = [[] for _ in range(32)]
+        for called, request in enumerate(requests):
+            started = time.monotonic()
+            slot = one_caller.look_ahead(session, booked, request, requests, (99 - called, 50))
+            answers.append(1000 * (time.monotonic() - started))
+            if slot != REFUSED:
+                booked[slot].append(request.chances(32)[slot])
+        profit = session.outcome(plan.show_by_slot)["expected_profit"]
+        row(
+            name,
+            f"{seconds:.1f} s",
+            f"{profit:.1f}",
+            f"{np.mean(answers):.0f} ms, at most {max(answers):.0f}",
+        )
+
+
+def policies(slots: int = 12, mean_calls: int = 26, seed: int = 0) -> None:
+    """All policies meet the same callers. A day counts its final booking's exact expectation."""
+    draw, session = np.random.default_rng(seed), _session(_services()["Observed"], slots)
+
+    def leads() -> np.ndarray:
+        return -np.sort(-12 * draw.weibull(0.9, draw.poisson(draw.gamma(15, mean_calls / 15))))
+
+    past, usual = [leads() for _ in range(100)], _requests(300, slots, draw)
+    demand = Demand.fit(np.concatenate(past), list(map(len, past)))
+
+    def one_each(booked: list[list[float]], caller: Request, _: object) -> int:
+        free = [slot for slot in range(slots) if not booked[slot]]
+        return min(free, key=lambda slot: abs(slot - (caller.slot or 0)), default=REFUSED)
+
+    rules: dict[str, Policy] = {
+        "No overbooking": one_each,
+        "Myopic": lambda booked, caller, _: one_caller.myopic(session, booked, caller),
+        "Look-ahead": lambda booked, caller, rest: one_caller.look_ahead(
+            session, booked, caller, usual, rest
+        ),
+    }
+    results = []
+    for day in range(DAYS):
+        ahead = leads()
+        callers = _requests(len(ahead), slots, draw)
+        for name, policy in rules.items():
+            booked: list[list[float]] = [[] for _ in range(slots)]
+            for called, (days, caller) in enumerate(zip(ahead, callers, strict=True), 1):
+                if (slot := policy(booked, caller, demand.remaining(days, called))) != REFUSED:
+                    booked[slot].append(caller.chances(slots)[slot])
+            results.append({"day": day, "policy": name, **session.outcome(booked)})
+    table = pd.DataFrame(results)
+    profits = table.pivot(index="day", columns="policy", values="expected_profit")
+    for name, own in table.groupby("policy", sort=False):
+        row(name, _interval(profits[name]), *own.iloc[:, 3:].mean().round(1))
+    row("Look-ahead less myopic", _interval(profits["Look-ahead"] - profits["Myopic"]))
+
+
+def _interval(values: pd.Series) -> str:
+    return f"{values.mean():.1f} ± {1.96 * values.sem():.1f}"
+
+
+if __name__ == "__main__":
+    parts: dict[str, Callable[[], None]] = {"risk": risk, "speed": speed, "policies": policies}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

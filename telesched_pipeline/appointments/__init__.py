@@ -1,0 +1,1 @@
+"""Clinic appointments: who may not come, and bookings that allow for it. Private."""

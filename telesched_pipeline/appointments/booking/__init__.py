@@ -1,0 +1,1 @@
+"""One session's queue, and the planners that fill it. Private."""

@@ -1,0 +1,33 @@
+"""Options that several commands share."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from telesched_pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from telesched_pipeline.config import Settings
+
+DAY = ["%Y-%m-%d"]
+First = Annotated[datetime, typer.Option("--from", formats=DAY, help="The first day.")]
+Last = Annotated[datetime, typer.Option("--to", formats=DAY, help="The last day.")]
+TestFrom = Annotated[datetime, typer.Option(formats=DAY, help="The first test day.")]
+Out = Annotated[Path, typer.Option(help="The CSV file to write.")]
+Timezone = Annotated[str, typer.Option(help="The IANA zone of the file's times.")]
+SettingsFile = Annotated[
+    Path | None, typer.Option("--settings", help="A telesched.toml; it sets the zone too.")
+]
+
+
+def chosen_settings(file: Path | None, timezone: str) -> "Settings":
+    from telesched_pipeline.config import Settings, load_toml, validated
+
+    return load_toml(Settings, file) if file else validated(Settings, {"timezone": timezone}, "")
+
+
+def keep_input(out: Path, *inputs: Path) -> None:
+    if out.resolve() in [path.resolve() for path in inputs]:
+        raise InputError(f"--out would overwrite the input, {out}")

@@ -1,0 +1,214 @@
+"""Appointments and clinic sessions, each from one file."""
+
+import json
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from telesched_pipeline.config import Settings
+from telesched_pipeline.errors import InputError
+from telesched_pipeline.ingest.patients import pseudonyms
+from telesched_pipeline.ingest.sheets import read_columns
+from telesched_pipeline.ingest.values import Cells
+from telesched_pipeline.names import plain
+
+_HEADERS = {
+    "appointment_id": ("appointment_id", "appt_id", "visit_id", "booking_id", "encounter_id"),
+    "patient": ("patient_id", "patient", "mrn", "pat_id"),
+    "date": (
+        *("appointment_date", "appointment_day", "appointment_datetime", "appointment_at"),
+        *("appt_date", "visit_date", "date"),
+    ),
+    "time": ("appointment_time", "appt_time", "start_time", "time"),
+    "booked": (
+        *("booked_on", "booked_at", "booked", "booking_date", "scheduled_day", "scheduled_date"),
+        *("scheduled_at", "scheduled_on", "created_at"),
+    ),
+    "outcome": ("outcome", "status", "appointment_status"),
+    "no_show": ("no_show", "missed", "dna"),
+    "attended": ("attended", "showed_up", "showed", "show"),
+    "cancelled": ("cancelled", "canceled"),
+    "cancelled_on": ("cancelled_on", "canceled_on", "cancelled_at", "canceled_at", "cancel_date"),
+    "clinic": ("clinic", "clinic_name", "clinic_id", "department"),
+    "place": ("neighbourhood", "neighborhood", "location"),
+    "age": ("age", "patient_age"),
+    "minutes": ("consultation_minutes", "service_minutes", "actual_minutes"),
+}
+# Other columns are left out unless the settings name them: they may be filled in after the visit.
+_TRAITS = {
+    "sex": ("sex", "gender"),
+    "insurance": ("insurance", "payer", "coverage"),
+    "marital_status": ("marital_status",),
+    "visit_type": ("visit_type", "appointment_type"),
+    "welfare": ("scholarship", "welfare"),
+    "hypertension": ("hypertension", "hipertension"),
+    "diabetes": ("diabetes",),
+    "alcoholism": ("alcoholism",),
+    "disability": ("disability", "handicap", "handcap"),
+}
+_OUTCOME_WORDS = {
+    "attended": ("attended", "show", "showed", "showedup", "kept", "completed", "arrived", "seen"),
+    "no_show": ("noshow", "missed", "dna", "didnotattend"),
+    "cancelled": ("cancelled", "canceled", "cancel", "cancellation", "rescheduled"),
+    "": ("", "booked", "scheduled", "confirmed", "pending"),
+}
+_OLDEST = 125
+_SESSION_HEADERS = {
+    "clinic": _HEADERS["clinic"],
+    "date": ("date",),
+    "weekday": ("weekday", "day", "day_of_week"),
+    "start": ("start", "opens", "start_time"),
+    "end": ("end", "closes", "end_time"),
+    "slot_minutes": ("slot_minutes",),
+    "service_minutes": ("service_minutes",),
+    "walk_ins": ("walk_ins",),
+}
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_SLOT_MINUTES, _MOST_SLOTS = 15, 288
+
+
+def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFrame:
+    """A row per appointment id, the last winning. Impossible rows stay, marked by `fault`."""
+    own = settings.appointments
+    traits = _traits([*own.features, *own.groups])
+    required = [["appointment_id"], ["patient"], ["date", "time"], ["booked"]]
+    required += [
+        ["outcome", "no_show", "attended"],
+        *([name] for name in traits.keys() - _TRAITS.keys()),
+    ]
+    where, text = read_columns(path, settings.input.headers(_HEADERS | traits), required)
+    cells = Cells(where, text, private=("patient", "appointment_id"))
+    given = text.reindex(columns=list(_HEADERS), fill_value="").astype("str")
+    for column in cells.private:
+        cells.complain(column, text[column] == "", "needs an id")
+    when = cells.wall_times(cells.whole_time(), settings.timezone, settings.input.date_order)
+    booked, cancelled = (
+        cells.wall_times(column, settings.timezone, settings.input.date_order, column != "booked")
+        for column in ("booked", "cancelled_on")
+    )
+    clinic = given["clinic" if "clinic" in text else "place"]
+    has_times = (when != when.dt.normalize()).any()
+    rows = pd.DataFrame(
+        {
+            "appointment_id": text["appointment_id"],
+            "patient": pseudonyms(text["patient"], key),
+            "clinic": clinic.where(clinic != "", "(clinic)"),
+            "date": when.dt.normalize(),
+            "time_of_day": _clock_text(when.dt.hour * 60 + when.dt.minute) if has_times else None,
+            "booked_on": booked.dt.normalize(),
+            "booked_hour": booked.dt.hour.astype(float),
+            "outcome": _outcomes(cells),
+            "cancelled_on": cancelled.dt.normalize(),
+            "age": cells.numbers("age", whole=False) if "age" in text else np.nan,
+            "minutes": cells.numbers("minutes", whole=False) if "minutes" in text else np.nan,
+            "traits": _as_json(text[[name for name in traits if name in text]]),
+        }
+    )
+    cells.finish()
+    faults = {
+        "booked after its day": rows["booked_on"] > rows["date"],
+        "an impossible age": (rows["age"] < 0) | (rows["age"] > _OLDEST),
+        "cancelled before it was booked": rows["cancelled_on"] < rows["booked_on"],
+    }
+    fault = pd.Series(np.select(list(faults.values()), list(faults), ""), rows.index, "str")
+    rows = rows.assign(fault=fault.where(fault != ""))
+    return rows.drop_duplicates("appointment_id", keep="last").reset_index(drop=True)
+
+
+def read_sessions(path: Path, settings: Settings, first: date, last: date) -> pd.DataFrame:
+    """From `first` to `last`. A clinic's dated rows replace its weekly ones on that day."""
+    required = [["clinic"], ["date", "weekday"], ["start"], ["end"]]
+    cells = Cells(*read_columns(path, _SESSION_HEADERS, required))
+    cells.text = cells.text.reindex(columns=list(_SESSION_HEADERS), fill_value="").astype("str")
+    days = {name[:n]: at for at, name in enumerate(_WEEKDAYS) for n in (3, len(name))}
+    rows = pd.DataFrame(
+        {
+            "clinic": cells.names("clinic"),
+            "date": cells.wall_times("date", "UTC", settings.input.date_order, True).dt.normalize(),
+            "weekday": cells.text["weekday"].map(lambda name: days.get(plain(name), -1)),
+            "start": cells.minutes_of_day("start"),
+            "slot_minutes": cells.counts("slot_minutes", 1, 480).fillna(_SLOT_MINUTES),
+            "service_minutes": cells.numbers("service_minutes", whole=False),
+            "walk_ins": cells.numbers("walk_ins", whole=False).fillna(0),
+        }
+    )
+    rows["slots"] = (cells.minutes_of_day("end") - rows["start"]) // rows["slot_minutes"]
+    cells.complain("weekday", rows["date"].isna() & (rows["weekday"] < 0), "is not a weekday")
+    cells.complain(
+        "end",
+        (rows["slots"] < 0) | (rows["slots"] > _MOST_SLOTS),
+        f"must be 0 to {_MOST_SLOTS} slots after the start",
+    )
+    cells.complain("service_minutes", rows["service_minutes"] < 1, "is under a minute")
+    cells.complain("walk_ins", ~rows["walk_ins"].between(0, 200), "is not from 0 to 200")
+    cells.finish()
+    dates = pd.date_range(first, last)
+    open_days = dates[~dates.isin(pd.to_datetime(settings.calendar.holidays(first, last)))]
+    dated = rows[rows["date"].isin(dates)]
+    weekly = rows[rows["date"].isna()].drop(columns="date")
+    weekly = weekly.merge(pd.DataFrame({"date": open_days, "weekday": open_days.day_of_week}))
+    is_replaced = weekly.set_index(["clinic", "date"]).index.isin(
+        dated.set_index(["clinic", "date"]).index
+    )
+    rows = pd.concat([dated, weekly[~is_replaced]]).query("slots > 0").drop_duplicates()
+    return rows.assign(start=_clock_text(rows["start"]), slots=rows["slots"].astype(int))
+
+
+def trait_name(header: str) -> str:
+    """The name under which a header's column is kept."""
+    spelt = {plain(each): name for name, all_ in (_HEADERS | _TRAITS).items() for each in all_}
+    name = spelt.get(plain(header), header)
+    return "clinic" if name == "place" else name
+
+
+def excluded(settings: Settings) -> set[str]:
+    """The columns kept out of the model: those so listed, and groups that are not features too."""
+    own = settings.appointments
+    features, groups, exclude = (
+        set(map(trait_name, each)) for each in (own.features, own.groups, own.exclude)
+    )
+    usable = {*_TRAITS, "age", "clinic", *features}
+    if unknown := sorted(exclude - usable - groups):
+        raise InputError(
+            f"appointments.exclude: {', '.join(unknown)} is not one of {', '.join(sorted(usable))}"
+        )
+    return exclude | (groups - usable)
+
+
+def _traits(extra: list[str]) -> dict[str, tuple[str, ...]]:
+    names = {trait_name(header) for header in extra} - {"age", "clinic"}
+    if reserved := sorted(names & _HEADERS.keys()):
+        raise InputError(f"appointments: {', '.join(reserved)} cannot be a feature or a group")
+    return {name: (name,) for name in sorted(names)} | _TRAITS
+
+
+def _outcomes(cells: Cells) -> pd.Series:
+    text = cells.text
+    if "outcome" in text:
+        words = {word: name for name, all_ in _OUTCOME_WORDS.items() for word in all_}
+        outcome = text["outcome"].map({v: words.get(plain(v)) for v in text["outcome"].unique()})
+        cells.complain("outcome", outcome.isna(), "is not attended, no-show, cancelled or booked")
+    else:
+        column = "no_show" if "no_show" in text else "attended"
+        missed = cells.flags(column, blank=False) == (column == "no_show")
+        outcome = missed.map({True: "no_show", False: "attended"}).mask(text[column] == "", "")
+    if "cancelled" in text:
+        outcome = outcome.mask(cells.flags("cancelled", blank=False), "cancelled")
+    if "cancelled_on" in text:
+        outcome = outcome.mask((text["cancelled_on"] != "") & (outcome == ""), "cancelled")
+    return outcome.astype("str").where(outcome != "")
+
+
+def _as_json(traits: pd.DataFrame) -> pd.Series:
+    if traits.empty:
+        return pd.Series("{}", traits.index, "str")
+    kind = traits.groupby(list(traits), sort=False).ngroup()
+    texts = [json.dumps(row) for row in traits.drop_duplicates().to_dict("records")]
+    return pd.Series(texts, dtype="str").take(kind).set_axis(traits.index)
+
+
+def _clock_text(minutes: pd.Series) -> pd.Series:
+    texts = {m: f"{int(m) // 60:02}:{int(m) % 60:02}" for m in minutes.dropna().unique()}
+    return minutes.map(texts).astype("str")
