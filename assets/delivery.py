@@ -26,6 +26,7 @@ _SHOWN = {
             *("staffing_outlook", "deployment_outcomes"),
             *("reminder_calls", "booking_plan", "session_outlook"),
             *("attendance_scores", "attendance_groups"),
+            *("supply_forecasts", "supply_orders", "supply_scores"),
             "demand_index",
             *sorted(ROSTER_TABLES),
         ),

@@ -31,6 +31,8 @@ _INPUT_TEMPLATES = {
     "appointments": "appointment_id,patient_id,clinic,appointment_date,booked_on,status,age,sex\n"
     "A1,P1,Cardiology,2025-01-01 09:00,2024-12-20,attended,54,F\n",
     "sessions": "clinic,weekday,start,end,slot_minutes\nCardiology,Wednesday,09:00,12:00,15\n",
+    "supplies": "date,item,consumption,stock\n2025-01-01,Gloves,40,520\n",
+    "items": "item,lead_days,review_days,pack_size,on_order\nGloves,7,7,10,0\n",
 }
 
 

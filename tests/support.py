@@ -25,6 +25,9 @@ hourly_horizons = [1, 24, 72]
 [forecast.lightgbm]
 trees = 15
 min_leaf_rows = 20
+[forecast.stacked_lstm]
+epochs = 1
+hidden = 8
 [scenarios]
 paths = 20
 [scenarios.vae]

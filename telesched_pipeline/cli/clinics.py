@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from telesched_pipeline.cli.console import console, progress, warn
+from telesched_pipeline.cli.console import progress, show, warn
 from telesched_pipeline.cli.options import (
     Out,
     SettingsFile,
@@ -60,9 +60,7 @@ def noshow(
                 test, chances, list(map(trait_name, settings.appointments.groups))
             ),
         }
-    for table in tables.values():
-        if len(table):
-            console.print(table.to_string(index=False, float_format="{:.4f}".format), "")
+    show(*tables.values())
     if details:
         tables["set_aside"] = rows.dropna(subset="fault")[["appointment_id", "fault"]]
         for name, table in tables.items():

@@ -3,10 +3,14 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.status import Status
 from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
@@ -17,6 +21,14 @@ def warn(message: str) -> None:
 
 def complain(message: str) -> None:
     console.print(f"error: {message}", style="red")
+
+
+def show(*tables: "pd.DataFrame") -> None:
+    for table in tables:
+        if len(table):
+            console.print(
+                table.to_string(index=False, float_format="{:.4f}".format, na_rep="-"), end="\n\n"
+            )
 
 
 class _Progress(logging.Handler):

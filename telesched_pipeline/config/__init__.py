@@ -15,6 +15,7 @@ from telesched_pipeline.config.nursing import (
     ScenarioSettings,
     VaeSettings,
 )
+from telesched_pipeline.config.supplies import SupplySettings
 from telesched_pipeline.names import plain
 
 __all__ = [
@@ -113,5 +114,6 @@ class Settings(Section):
     nursing: NursingSettings = NursingSettings()
     deployment: DeploymentSettings = DeploymentSettings()
     appointments: AppointmentSettings = AppointmentSettings()
+    supplies: SupplySettings = SupplySettings()
     roster: RosterSettings = RosterSettings()
     demand: DemandSettings = DemandSettings()

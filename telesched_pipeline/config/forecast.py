@@ -8,7 +8,18 @@ from telesched_pipeline.config.base import Section
 
 LONGEST_HORIZON = 1000
 Horizon = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
-ModelName = Literal["linear", "lightgbm", "random_forest", "arima", "ets", "lstm", "prophet"]
+ModelName = Literal[
+    "linear",
+    "lightgbm",
+    "random_forest",
+    "arima",
+    "ets",
+    "lstm",
+    "prophet",
+    "tsb",
+    "stacked_lstm",
+    "stacked_lstm_dropout",
+]
 
 
 class Linear(Section):
@@ -41,14 +52,29 @@ class Ets(Section):
     seasons: int = Field(56, ge=4)
 
 
-class Lstm(Section):
-    seasons: PositiveInt = 3
-    hidden: PositiveInt = 32
+class Training(Section):
     epochs: PositiveInt = 15
     patience: PositiveInt = 3
-    batch: PositiveInt = 256
+    batch: int = Field(256, ge=2)
     learning_rate: PositiveFloat = 0.005
     max_windows: PositiveInt = 20_000
+
+
+class Lstm(Training):
+    seasons: PositiveInt = 3
+    hidden: PositiveInt = 32
+
+
+class StackedLstm(Training):
+    days: PositiveInt = 30
+    hidden: PositiveInt = 64
+    dropout: float = Field(0.5, gt=0, lt=1)
+    passes: int = Field(200, ge=2)
+    epochs: PositiveInt = 8
+    patience: PositiveInt = 2
+    batch: int = Field(128, ge=2)
+    learning_rate: PositiveFloat = 0.004
+    max_windows: PositiveInt = 5000
 
 
 class Prophet(Section):
@@ -81,6 +107,7 @@ class ForecastSettings(Section):
     arima: Arima = Arima()
     ets: Ets = Ets()
     lstm: Lstm = Lstm()
+    stacked_lstm: StackedLstm = StackedLstm()
     prophet: Prophet = Prophet()
     monitor: Monitor = Monitor()
 

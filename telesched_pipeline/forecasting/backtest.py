@@ -1,11 +1,12 @@
 """Rolling-origin forecasts through the pipeline's own features, models, choice and calibration."""
 
+from collections.abc import Callable
 from datetime import date, timedelta
 
 import pandas as pd
 
 from telesched_pipeline.clock import Clock, days_between
-from telesched_pipeline.config import Settings
+from telesched_pipeline.config import ForecastSettings, Settings
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.features.leakage import KEY, target_rows
 from telesched_pipeline.features.sql import build
@@ -24,12 +25,7 @@ def backtest(
 
     The first origin is the last step before `test_from`, and the others follow `every` steps apart.
     """
-    days = feeds["census"]["day"]
-    first, last = days.min().date(), days.max().date()
-    if not first < test_from <= last:
-        raise InputError(
-            f"the readings run from {first} to {last}, so the test cannot begin on {test_from}"
-        )
+    first, last = span(feeds["census"]["day"], test_from)
     tables = dict(feeds)
     grid = build("hourly_census", tables, clock, settings, first, last)
     start, end = clock.first_step(test_from) - 1, int(grid.dropna(subset="census")["step"].max())
@@ -40,10 +36,27 @@ def backtest(
     longest = settings.forecast.horizons(clock.daily)[-1]
     ahead = target_rows(grid, start + 1, end + longest, clock, settings)
     panel = Panel.of(grid, _features(tables, clock, settings, first, last), clock, ahead)
-    past = panel.between(start + 1 - settings.forecast.training_days * clock.steps_per_day, start)
-    trials = training.trials(past, settings.forecast)
-    trained = Trained(training.fit(past, settings.forecast), trials, choose(trials), start)
-    return predict(panel, origins, trained, settings.forecast)
+    return predict(panel, origins, train_before(panel, start, settings.forecast), settings.forecast)
+
+
+def span(days: pd.Series, test_from: date) -> tuple[date, date]:
+    first, last = days.min().date(), days.max().date()
+    if not first < test_from <= last:
+        raise InputError(
+            f"the readings run from {first} to {last}, so the test cannot begin on {test_from}"
+        )
+    return first, last
+
+
+def train_before(
+    panel: Panel,
+    last: int,
+    settings: ForecastSettings,
+    chooser: Callable[[pd.DataFrame], pd.DataFrame] = choose,
+) -> Trained:
+    past = panel.between(last + 1 - settings.training_days * panel.clock.steps_per_day, last)
+    trials = training.trials(past, settings)
+    return Trained(training.fit(past, settings), trials, chooser(trials), last)
 
 
 def _features(

@@ -10,6 +10,7 @@ from telesched_pipeline.forecasting.panel import Array
 QUANTILES = {"p05": 0.05, "p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95}
 _NORMAL = np.array([-1.645, -1.282, -0.674, 0, 0.674, 1.282, 1.645])
 _FEWEST_ERRORS = 40
+_OWN_ERRORS = 200  # enough for a series to have a shape of its own, such as a mass at zero
 _PRIOR_ERRORS = 100  # pulls a unit's or an hour's spread toward everyone's
 _HOURS_PER_BAND = 4
 
@@ -45,6 +46,11 @@ def with_quantiles(
                     stretch * factor[want[group][at]],
                 )
             offsets[at], calibrated[at] = stretch[:, None] * _offsets(error, levels), True
+            whose = past["unit"][recent]
+            for unit in np.flatnonzero(np.bincount(whose) >= _OWN_ERRORS):
+                offsets[at[want["unit"][at] == unit]] = _own_offsets(
+                    errors[recent][whose == unit], levels
+                )
     values = (
         wanted["forecast"].to_numpy(float)[:, None]
         + wanted["scale"].to_numpy(float)[:, None] * offsets
@@ -88,3 +94,10 @@ def _spread(error: Array, group: Array, count: int) -> Array:
 def _offsets(error: Array, levels: Array) -> Array:
     """Centred: moving the median by the recent bias does not lower the error."""
     return np.asarray(np.quantile(error, levels) - np.median(error))
+
+
+def _own_offsets(error: Array, levels: Array) -> Array:
+    offsets = np.quantile(error, levels)
+    return np.asarray(
+        np.where(levels < 0.5, offsets.clip(max=0), offsets.clip(min=0) * (levels > 0.5))
+    )

@@ -58,9 +58,14 @@ def with_ensemble(points: pd.DataFrame, choices: pd.DataFrame) -> pd.DataFrame:
         return points
     members = points.merge(weights)
     groups = members.assign(forecast=members["forecast"] * members["weight"]).groupby(KEY)
-    blend = groups[["actual", "scale"]].first()
+    blend = _shared(points).reindex(groups.size().index)
     blend["forecast"] = (groups["forecast"].sum() / groups["weight"].sum()).round(4)
     return pd.concat([points, blend.reset_index().assign(model=ENSEMBLE)], ignore_index=True)
+
+
+def _shared(points: pd.DataFrame) -> pd.DataFrame:
+    """The reading and the usual scale. Persistence always has a row, and no spread of its own."""
+    return points[points["model"] == NAIVE[0]].set_index(KEY)[["actual", "scale"]]
 
 
 def _weights(trials: pd.DataFrame) -> dict[str, float]:
@@ -68,9 +73,8 @@ def _weights(trials: pd.DataFrame) -> dict[str, float]:
     from scipy.optimize import nnls
 
     learnt = trials[~trials["model"].isin(NAIVE)]
-    scaled = learnt.assign(
-        error=((learnt["forecast"] - learnt["actual"]) / learnt["scale"]).clip(-4, 4)
-    )
+    scale = learnt[KEY].join(_shared(trials), on=KEY)["scale"]
+    scaled = learnt.assign(error=((learnt["forecast"] - learnt["actual"]) / scale).clip(-4, 4))
     errors = scaled.pivot(index=["unit", "step"], columns="model", values="error").dropna()
     if errors.empty:
         return {}

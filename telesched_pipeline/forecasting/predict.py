@@ -26,6 +26,13 @@ def predict(
     panel: Panel, origins: pd.DataFrame, trained: Trained, settings: ForecastSettings
 ) -> pd.DataFrame:
     """`origins` has a unit and a step, after `trained.through` or at it, for each forecast."""
+    return published(panel, *with_record(panel, origins, trained, settings), trained, settings)
+
+
+def with_record(
+    panel: Panel, origins: pd.DataFrame, trained: Trained, settings: ForecastSettings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Point forecasts from the origins, and the out-of-sample ones whose errors are known."""
     asked = np.zeros(panel.values.shape, bool)
     asked[_rows(panel, origins)] = True
     # Intervals follow the models' errors on validation, and then on the days since.
@@ -44,8 +51,17 @@ def predict(
     record = pd.concat(
         [with_ensemble(trials, trained.choices), points[recorded[where]]], ignore_index=True
     )
-    forecasts = with_quantiles(points[asked[where]], record, panel.clock, settings)
+    return points[asked[where]], record
 
+
+def published(
+    panel: Panel,
+    points: pd.DataFrame,
+    record: pd.DataFrame,
+    trained: Trained,
+    settings: ForecastSettings,
+) -> pd.DataFrame:
+    forecasts = with_quantiles(points, record, panel.clock, settings)
     choices = trained.choices.rename(columns={"model": "choice"}).drop(
         columns=["weights", "day"], errors="ignore"
     )

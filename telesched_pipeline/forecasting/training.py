@@ -58,8 +58,8 @@ def point_forecasts(
     )
     parts = []
     for name, state in zip(models["model"], models["state"], strict=True):
-        forecast = FORECASTERS[name].predict(panel, rows, horizons, json.loads(state)).ravel()
-        parts.append(
-            common.assign(model=name, forecast=forecast.clip(0).round(4))[np.isfinite(forecast)]
-        )
+        out = FORECASTERS[name].predict(panel, rows, horizons, json.loads(state))
+        forecast, scale = out.reshape(-1, 2).T if out.ndim == 3 else (out.ravel(), common["scale"])
+        own = common.assign(model=name, forecast=forecast.clip(0).round(4), scale=scale)
+        parts.append(own[np.isfinite(forecast)])
     return pd.concat(parts, ignore_index=True)

@@ -16,7 +16,6 @@ from telesched_pipeline.tables.contract import Table
 from telesched_pipeline.tables.feeds import ADT, CENSUS, CONTEXT
 
 EVERY_UNIT = "*"
-_EARLIEST_YEAR = 2000
 
 _HEADERS = {
     "time": ("time", "timestamp", "datetime", "location_date_time", "census_time"),
@@ -76,9 +75,7 @@ def read_feed(
     values = {v: cells.numbers(v) for feed in feeds for v in feed.values if v in cells.text}
     column = cells.whole_time()
     wall, instants = cells.times(column, zone, settings.date_order)
-    unlikely = (wall.dt.year < _EARLIEST_YEAR) | (wall.dt.normalize() > pd.Timestamp(today))
-    remedy = f"is not between {_EARLIEST_YEAR} and today; check the date and the time zone"
-    cells.complain(column, unlikely, remedy)
+    cells.plausible(column, wall, today)
     if "hospital" in cells.text and "unit" in cells.text:
         elsewhere = cells.text["hospital"] != cells.text["hospital"].groupby(units).transform(
             "first"

@@ -21,6 +21,7 @@ from telesched_pipeline.files import code_version, digest, hashes_by_day, write_
 from telesched_pipeline.ingest.appointments import read_appointments
 from telesched_pipeline.ingest.feeds import FEEDS, hours_of_day, read_feed, read_units
 from telesched_pipeline.ingest.sheets import visible_files
+from telesched_pipeline.ingest.supplies import read_supply_use
 from telesched_pipeline.site import Site
 from telesched_pipeline.tables.feeds import UNITS
 
@@ -92,6 +93,10 @@ class Inbox:
             site.settings.appointments,
         )
         return rows.drop_duplicates("appointment_id", keep="last")
+
+    def supply_use(self) -> pd.DataFrame:
+        rows = self._whole("supplies", lambda path: read_supply_use(path, self._site.settings))
+        return rows.drop_duplicates(["item", "date"], keep="last")
 
     def _whole(
         self, folder: str, read: Callable[[Path], pd.DataFrame], *terms: object

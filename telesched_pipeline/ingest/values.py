@@ -1,12 +1,14 @@
 """Text cells as numbers, names and times. What is ambiguous becomes a problem, never a guess."""
 
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from telesched_pipeline.errors import quoted, raise_all
 
+_EARLIEST_YEAR = 2000
 _BLANKS = ("", "na", "n/a", "#n/a", "null", "none", "nan", "-", "\\n")
 _YES, _NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0")
 _THOUSANDS = r"-?[1-9]\d{{0,2}}(?:{}\d{{3}})+"
@@ -102,6 +104,11 @@ class Cells:
         is_dates = given[column].str.contains(r"[T ]00:00(?::00(?:\.0+)?)?\s*(?:[A-Z+-].*)?$").all()
         wall = own.dates(column, date_order) if is_dates else own.times(column, zone, date_order)[0]
         return wall.reindex(self.text.index)
+
+    def plausible(self, column: str, wall: pd.Series, today: date) -> None:
+        unlikely = (wall.dt.year < _EARLIEST_YEAR) | (wall.dt.normalize() > pd.Timestamp(today))
+        remedy = f"is not between {_EARLIEST_YEAR} and today; check the date and the time zone"
+        self.complain(column, unlikely, remedy)
 
     def minutes_of_day(self, column: str) -> pd.Series:
         parts = self.text[column].str.extract(

@@ -26,6 +26,9 @@ _FILES = {
     "session_outlook": "session_outlook.csv",
     "attendance_scores": "attendance_scores.csv",
     "attendance_groups": "attendance_groups.csv",
+    "supply_forecasts": "supply_forecasts.csv",
+    "supply_orders": "supply_orders.csv",
+    "supply_scores": "supply_scores.csv",
     "demand_index": "demand_index.csv",
     "consult_volume": "consult_volume.csv",
     "provider_schedule": "schedule.csv",
@@ -52,10 +55,10 @@ def csv_files(tables: Mapping[str, pd.DataFrame], clock: Clock) -> dict[str, str
     return files
 
 
-def published_csv(forecasts: pd.DataFrame, clock: Clock) -> str:
+def published_csv(forecasts: pd.DataFrame, clock: Clock, series: str = "unit") -> str:
     key = ["unit", "origin", "horizon"]
     rows = forecasts.loc[forecasts["chosen"], key + _QUANTILES].sort_values(key)
-    return csv(_in_local_time(rows, clock))
+    return csv(_in_local_time(rows, clock).rename(columns={"unit": series}))
 
 
 def _in_local_time(frame: pd.DataFrame, clock: Clock) -> pd.DataFrame:

@@ -1,6 +1,15 @@
 """The forecasters. To add one, write `fit` and `predict`, and name it here and in the settings."""
 
-from telesched_pipeline.forecasting.models import linear, lstm, naive, prophet, statistical, trees
+from telesched_pipeline.forecasting.models import (
+    intermittent,
+    linear,
+    lstm,
+    naive,
+    prophet,
+    stacked_lstm,
+    statistical,
+    trees,
+)
 from telesched_pipeline.forecasting.models.interface import Forecaster
 
 NAIVE = ("persistence", "seasonal_naive")
@@ -16,4 +25,7 @@ FORECASTERS: dict[str, Forecaster] = {
     "ets": statistical.Ets(),
     "lstm": lstm.Lstm(),
     "prophet": prophet.Prophet(),
+    "tsb": intermittent.Tsb(),
+    "stacked_lstm": stacked_lstm.StackedLstm(),
+    "stacked_lstm_dropout": stacked_lstm.StackedLstmDropout(),
 }

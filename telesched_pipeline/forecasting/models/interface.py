@@ -29,7 +29,10 @@ class Forecaster(Protocol):
         """What was learnt from the whole panel; None if there is too little."""
 
     def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
-        """Medians by row and horizon, from nothing later than each row's step. NaN for none."""
+        """Medians by row and horizon, from nothing later than each row's step. NaN for none.
+
+        A model that has its own idea of the spread gives pairs of median and spread.
+        """
 
 
 class Examples(NamedTuple):

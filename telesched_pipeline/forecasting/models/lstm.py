@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from telesched_pipeline.config import ForecastSettings
+from telesched_pipeline.forecasting.models import networks
 from telesched_pipeline.forecasting.models.interface import FEWEST_EXAMPLES, State
 from telesched_pipeline.forecasting.panel import Array, Panel, Rows
 from telesched_pipeline.forecasting.signals import signals_of
 
 _CHANNELS = 7
-_STOPPING_SHARE = 0.15
 _PREDICTION_BATCH = 4096
 
 
@@ -25,38 +25,20 @@ class Lstm:
         rows = panel.examples(horizons[-1], own.max_windows, settings.seed)
         if len(rows.t) < FEWEST_EXAMPLES:
             return None
-        # The latest windows decide when to stop, and no earlier target reaches them.
-        cut = np.quantile(rows.t, 1 - _STOPPING_SHARE)
-        earlier, latest = np.flatnonzero(rows.t + horizons[-1] < cut), np.flatnonzero(rows.t >= cut)
         steps = own.seasons * panel.clock.season
         windows, last, scale = _windows(panel, rows, steps)
         changes = np.column_stack([(panel.actual(rows, h) - last) / scale for h in horizons])
         x, y = torch.from_numpy(windows), torch.from_numpy(changes).float()
-        with torch.random.fork_rng():
-            torch.manual_seed(settings.seed)
-            network = _network(own.hidden, len(horizons))
 
-        def loss(at: Array) -> Any:
+        def loss(network: Any, at: Array) -> Any:
             known = y[at].isfinite()
             return (_forward(network, x[at])[known] - y[at][known]).abs().mean()
 
-        optimiser = torch.optim.Adam(network.parameters(), own.learning_rate)
-        draw, best, weights, idle = np.random.default_rng(settings.seed), np.inf, {}, 0
-        for _ in range(own.epochs):
-            order = draw.permutation(earlier)
-            for start in range(0, len(order), own.batch):
-                optimiser.zero_grad()
-                loss(order[start : start + own.batch]).backward()
-                torch.nn.utils.clip_grad_norm_(network.parameters(), 1)
-                optimiser.step()
-            with torch.no_grad():
-                score, idle = float(loss(latest)), idle + 1
-            if score < best:
-                best, idle = score, 0
-                weights = {name: value.tolist() for name, value in network.state_dict().items()}
-            if idle >= own.patience:
-                break
-        return {
+        def build() -> Any:
+            return _network(own.hidden, len(horizons))
+
+        weights = networks.train(build, loss, rows, horizons[-1], own, settings.seed)
+        return weights and {
             "steps": steps,
             "hidden": own.hidden,
             "horizons": list(horizons),
@@ -67,10 +49,10 @@ class Lstm:
         import torch
 
         network = _network(state["hidden"], len(state["horizons"]))
-        network.load_state_dict({name: torch.tensor(v) for name, v in state["weights"].items()})
+        networks.load(network, state["weights"])
         windows, last, scale = _windows(panel, rows, state["steps"])
         with torch.no_grad():
-            batches = torch.from_numpy(windows).split(_PREDICTION_BATCH)  # type: ignore[no-untyped-call]
+            batches = torch.split(torch.from_numpy(windows), _PREDICTION_BATCH)
             changes = torch.cat([_forward(network, batch) for batch in batches]).numpy()
         wanted = [state["horizons"].index(horizon) for horizon in horizons]
         return np.asarray(last[:, None] + scale[:, None] * changes[:, wanted])

@@ -1,0 +1,160 @@
+"""Two stacked LSTM layers that read 30 days of consumption, stock and admissions.
+
+Both forecasters give a spread beside each median, which calibration then scales to fit held-out
+errors: one takes it from the quantile head, and the other from passes with dropout left on.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telesched_pipeline.config import ForecastSettings
+from telesched_pipeline.forecasting.models import networks
+from telesched_pipeline.forecasting.models.interface import FEWEST_EXAMPLES, State
+from telesched_pipeline.forecasting.panel import Array, Panel, Rows
+from telesched_pipeline.forecasting.signals import signals_of
+
+_QUANTILES = (0.1, 0.5, 0.9)
+_WINDOWS_AT_ONCE = 2048
+
+
+class StackedLstm:
+    def fit(
+        self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
+    ) -> State | None:
+        if "stacked_lstm" not in panel.memo:  # one network serves both forecasters
+            panel.memo["stacked_lstm"] = _train(panel, horizons, settings)
+        state: State | None = panel.memo["stacked_lstm"]
+        return state
+
+    def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
+        import torch
+
+        from telesched_pipeline.neural import repeatable
+
+        windows = torch.from_numpy(_windows(panel, rows, state["days"], state["features"]))
+        with repeatable(0), torch.no_grad():
+            network = _network(
+                len(state["features"]), len(state["horizons"]), state["hidden"], state["dropout"]
+            )
+            networks.load(network, state["weights"])
+            out = self.outputs(network.eval(), windows, state).numpy()
+        signals, wanted = signals_of(panel), [state["horizons"].index(h) for h in horizons]
+        out = out[:, wanted] * signals.scale[rows][:, None, None]
+        return np.stack([signals.level[rows][:, None] + out[..., 0], out[..., 1]], -1)
+
+    def outputs(self, network: Any, windows: Any, state: State) -> Any:
+        """By window and horizon: the median and the spread, in scales."""
+        import torch
+
+        parts = torch.split(windows, _WINDOWS_AT_ONCE)
+        low, median, high = torch.cat([_forward(network, part) for part in parts]).unbind(-1)
+        return torch.stack([median, ((high - low) / 2).clamp(min=0.1)], -1)
+
+
+class StackedLstmDropout(StackedLstm):
+    def outputs(self, network: Any, windows: Any, state: State) -> Any:
+        """A window's passes are one batch. Batch normalisation keeps its trained statistics."""
+        import torch
+
+        for layer in network.modules():
+            if isinstance(layer, torch.nn.Dropout):
+                layer.train()
+        results = []
+        for window in windows:
+            torch.manual_seed(0)  # so that a forecast does not depend on which others are made
+            passes = _forward(network, window[None], state["passes"])[..., 1]
+            results.append(torch.stack([passes.mean(0), passes.std(0).clamp(min=1e-3)], -1))
+        return torch.stack(results)
+
+
+def _train(panel: Panel, horizons: Sequence[int], settings: ForecastSettings) -> State | None:
+    import torch
+
+    own = settings.stacked_lstm
+    rows = panel.examples(horizons[-1], own.max_windows, settings.seed)
+    if len(rows.t) < FEWEST_EXAMPLES:
+        return None
+    signals, names = signals_of(panel), list(_features(panel))
+    x = torch.from_numpy(_windows(panel, rows, own.days, names))
+    actual = np.column_stack([panel.actual(rows, h) for h in horizons])
+    y = torch.from_numpy(
+        (actual - signals.level[rows][:, None]) / signals.scale[rows][:, None]
+    ).float()
+    levels = torch.tensor(_QUANTILES)
+
+    def loss(network: Any, at: Array) -> Any:
+        """Pinball loss. At the median that is half the absolute error."""
+        miss = (y[at].clamp(-20, 20)[..., None] - _forward(network, x[at]))[y[at].isfinite()]
+        return torch.maximum(levels * miss, (levels - 1) * miss).mean()
+
+    def build() -> Any:
+        return _network(len(names), len(horizons), own.hidden, own.dropout)
+
+    weights = networks.train(build, loss, rows, horizons[-1], own, settings.seed)
+    shape = own.model_dump(include={"days", "hidden", "dropout", "passes"})
+    return weights and shape | {"features": names, "horizons": list(horizons), "weights": weights}
+
+
+def _network(features: int, horizons: int, hidden: int, dropout: float) -> Any:
+    from torch import nn
+
+    head = [nn.Dropout(dropout), nn.BatchNorm1d(hidden)]
+    for before, after in ((hidden, 64), (64, 32)):
+        head += [nn.Linear(before, after), nn.ReLU(), nn.Dropout(dropout)]
+    return nn.ModuleDict(
+        {
+            "first": nn.LSTM(features, hidden, batch_first=True),
+            "dropout": nn.Dropout(dropout),
+            "second": nn.LSTM(hidden, hidden, batch_first=True),
+            "head": nn.Sequential(*head, nn.Linear(32, horizons * len(_QUANTILES))),
+        }
+    )
+
+
+def _forward(network: Any, windows: Any, passes: int = 1) -> Any:
+    """By window, horizon and quantile. The first layer has no dropout, so passes share it."""
+    first = network["first"](windows)[0].repeat(passes, 1, 1)
+    second = network["second"](network["dropout"](first))[0][:, -1]
+    return network["head"](second).view(len(first), -1, len(_QUANTILES))
+
+
+def _features(panel: Panel) -> dict[str, Array]:
+    """Up to 17, by step and unit, each from that step and earlier ones alone."""
+    if "lstm_features" in panel.memo:
+        return dict(panel.memo["lstm_features"])
+    steps, units = range(panel.first, panel.last + 1), range(len(panel.units))
+    given = {
+        name: panel.features.pivot(index="step", columns="unit", values=name)
+        .reindex(index=steps, columns=units)
+        .reset_index(drop=True)
+        for name in panel.features.columns.intersection(["stock", "resupply", "admissions"])
+    }
+    given["use"] = use = pd.DataFrame(panel.values).ffill()
+    week, fortnight = (use.rolling(days, min_periods=1).mean() for days in (7, 14))
+    found = {**given, "use_7": week, "use_14": fortnight, "trend_sign": np.sign(week - fortnight)}
+    for name in given.keys() & {"stock", "use"}:
+        series = given[name].ffill()
+        found[f"{name}_slope"] = series.diff(7) / 7
+        found[f"{name}_change"] = series.diff()
+        found[f"{name}_momentum_change"] = series.diff().diff()
+        found[f"{name}_share"] = series.diff() / series.shift().where(series.shift() > 0)
+        if "admissions" in given:
+            found[f"{name}_per_admission"] = series / given["admissions"].clip(lower=1)
+    panel.memo["lstm_features"] = {name: found[name].to_numpy(np.float32) for name in sorted(found)}
+    return _features(panel)
+
+
+def _windows(panel: Panel, rows: Rows, days: int, names: Sequence[str]) -> Array:
+    """Consumption is in scales from the origin's level; the rest in its window's mean size."""
+    at, unit = (rows.t[:, None] + np.arange(1 - days, 1)).clip(0), rows.u[:, None]
+    signals, features, channels = signals_of(panel), _features(panel), []
+    for name in names:
+        values = np.nan_to_num(features[name][at, unit]) if name in features else np.zeros(at.shape)
+        if name in ("use", "use_7", "use_14"):
+            channels.append((values - signals.level[rows][:, None]) / signals.scale[rows][:, None])
+        else:
+            channels.append(values / np.abs(values).mean(1, keepdims=True).clip(1e-6))
+    return np.nan_to_num(np.stack(channels, 2)).clip(-6, 6).astype(np.float32)

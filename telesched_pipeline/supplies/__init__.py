@@ -1,0 +1,1 @@
+"""Supplies: consumption forecasts through the forecasting package, and orders. Private."""

@@ -1,0 +1,94 @@
+"""A backtest of the forecasts, and of the stock that ordering by them would have kept."""
+
+from collections.abc import Callable
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from telesched_pipeline.config import Settings
+from telesched_pipeline.config.supplies import SupplySettings
+from telesched_pipeline.forecasting import backtest as backtesting
+from telesched_pipeline.forecasting.panel import Array
+from telesched_pipeline.supplies.forecasts import Outlook, choose
+from telesched_pipeline.supplies.orders import in_packs, order_up_to
+from telesched_pipeline.supplies.panel import UsePanel, step_of
+
+_PUBLISHED_BUFFER = 1.15
+
+
+def backtest(
+    use: pd.DataFrame, settings: Settings, horizon: int, test_from: date, every: int
+) -> Outlook:
+    """From the day before `test_from`, every `every` days and at each review."""
+    own, (first, last) = settings.supplies, backtesting.span(use["date"], test_from)
+    holidays = settings.calendar.holidays(first, last)
+    panel = UsePanel.of_use(use, last, holidays, own.missing_days == "zero")
+    forecast = own.model_copy(update={"days": max(own.days, horizon)}).forecast(settings.forecast)
+    start = step_of(test_from) - 1
+    steps = sorted(
+        {step for gap in (every, own.review_days) for step in range(start, panel.last, gap)}
+    )
+    trained = backtesting.train_before(panel, start, forecast, choose)
+    return Outlook(panel, panel.origins(steps), trained, forecast)
+
+
+def inventory(outlook: Outlook, settings: SupplySettings) -> pd.DataFrame:
+    """Policies side by side. A cycle runs from one delivery to the next, and unmet use is lost."""
+    days = settings.lead_days + settings.review_days
+    chosen = outlook.forecasts[outlook.forecasts["chosen"]]
+    daily = chosen[chosen["horizon"] <= days].groupby(["unit", "step"])["p90"].mean()
+
+    def by_paths(policy: str, level: float) -> Callable[[str, int], float]:
+        return lambda item, step: order_up_to(
+            outlook.paths(item, step, days), policy, level, settings.buffer
+        )
+
+    policies = {
+        f"service level {level:.1%}": by_paths("service_level", level)
+        for level in sorted({0.8, 0.9, settings.service_level})
+    }
+    policies[f"P90 of the total x {settings.buffer:g}"] = by_paths("buffer", 0)
+    policies[f"daily P90 x {_PUBLISHED_BUFFER}"] = lambda item, step: (
+        _PUBLISHED_BUFFER * days * daily[item, step]
+    )
+    origins = outlook.origins
+    reviews = origins[(origins["step"] - outlook.trained.through) % settings.review_days == 0]
+    rows = []
+    for name, target in policies.items():
+        cycles = []
+        for item, own in reviews.groupby("unit"):
+            use = np.nan_to_num(outlook.panel.values[:, outlook.panel.units.index(item)])
+            targets = {step - outlook.panel.first: target(item, step) for step in own["step"]}
+            cycles += _cycles(use, targets, settings.lead_days, settings.review_days)
+        used, lost, held = np.array(cycles).reshape(-1, 3).T
+        if used.sum():
+            stock = held.sum() / used.sum()
+            rows.append(
+                (
+                    name,
+                    len(used),
+                    (lost > 0).sum(),
+                    100 * (lost == 0).mean(),
+                    100 * (1 - lost.sum() / used.sum()),
+                    stock,
+                )
+            )
+    return pd.DataFrame(
+        rows,
+        columns=["policy", "cycles", "stock_outs", "service_pct", "filled_pct", "days_of_stock"],
+    )
+
+
+def _cycles(use: Array, targets: dict[int, float], lead: int, review: int) -> list[Array]:
+    """Each whole cycle's use, lost use and days' end stock. Stock starts at the first target."""
+    start = min(targets)
+    stock, due, days = targets[start], np.zeros(len(use) + lead + 1), []
+    for day in range(start, len(use) - 1):
+        if day in targets:
+            due[day + lead + 1] = in_packs(targets[day] - stock - due[day + 1 :].sum(), 1)
+        stock += due[day + 1]
+        lost, stock = max(0.0, use[day + 1] - stock), max(0.0, stock - use[day + 1])
+        days.append((use[day + 1], lost, stock))
+    whole = range(lead, len(days) - review + 1, review)
+    return [np.sum(days[at : at + review], axis=0) for at in whole]
