@@ -17,6 +17,7 @@ from telesched_pipeline.forecasting.panel import Array, Panel, Rows
 from telesched_pipeline.forecasting.signals import signals_of
 
 _QUANTILES = (0.1, 0.5, 0.9)
+_SPREAD_WINDOWS = 64
 _WINDOWS_AT_ONCE = 2048
 
 
@@ -27,23 +28,29 @@ class StackedLstm:
         if "stacked_lstm" not in panel.memo:  # one network serves both forecasters
             panel.memo["stacked_lstm"] = _train(panel, horizons, settings)
         state: State | None = panel.memo["stacked_lstm"]
-        return state
+        if not state:
+            return None
+        # Only relative spread carries over from the trial network, whose errors calibrate this one.
+        sample = panel.examples(horizons[-1], _SPREAD_WINDOWS, settings.seed)
+        return state | {"usual_spread": self._run(panel, sample, state)[..., 1].mean().item()}
 
     def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
+        signals, wanted = signals_of(panel), [state["horizons"].index(h) for h in horizons]
+        out = self._run(panel, rows, state)[:, wanted] * signals.scale[rows][:, None, None]
+        median = signals.level[rows][:, None] + out[..., 0]
+        return np.stack([median, out[..., 1] / state["usual_spread"]], -1)
+
+    def _run(self, panel: Panel, rows: Rows, state: State) -> Array:
         import torch
 
         from telesched_pipeline.neural import repeatable
 
         windows = torch.from_numpy(_windows(panel, rows, state["days"], state["features"]))
+        sizes = len(state["features"]), len(state["horizons"]), state["hidden"]
         with repeatable(0), torch.no_grad():
-            network = _network(
-                len(state["features"]), len(state["horizons"]), state["hidden"], state["dropout"]
-            )
+            network = _network(*sizes, state["dropout"])
             networks.load(network, state["weights"])
-            out = self.outputs(network.eval(), windows, state).numpy()
-        signals, wanted = signals_of(panel), [state["horizons"].index(h) for h in horizons]
-        out = out[:, wanted] * signals.scale[rows][:, None, None]
-        return np.stack([signals.level[rows][:, None] + out[..., 0], out[..., 1]], -1)
+            return np.asarray(self.outputs(network.eval(), windows, state).numpy())
 
     def outputs(self, network: Any, windows: Any, state: State) -> Any:
         """By window and horizon: the median and the spread, in scales."""
@@ -157,4 +164,4 @@ def _windows(panel: Panel, rows: Rows, days: int, names: Sequence[str]) -> Array
             channels.append((values - signals.level[rows][:, None]) / signals.scale[rows][:, None])
         else:
             channels.append(values / np.abs(values).mean(1, keepdims=True).clip(1e-6))
-    return np.nan_to_num(np.stack(channels, 2)).clip(-6, 6).astype(np.float32)
+    return np.asarray(np.nan_to_num(np.stack(channels, 2)).clip(-6, 6), np.float32)
