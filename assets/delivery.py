@@ -28,6 +28,7 @@ _SHOWN = {
             *("attendance_scores", "attendance_groups"),
             *("supply_forecasts", "supply_orders", "supply_scores"),
             "demand_index",
+            "census_reconciliation",
             *sorted(ROSTER_TABLES),
         ),
         Read(optional=True),

@@ -32,7 +32,7 @@ def cdc_weekly(step: Step) -> pd.DataFrame:
     settings = step.settings.demand
     until = step.day - timedelta(settings.publication_lag_days)
     sources: list[Callable[[], pd.DataFrame]] = [
-        partial(read_weekly, path, settings.metric)
+        partial(read_weekly, path, settings.metric, step.settings.input)
         for path in step.pipeline.inbox.oldest_first("cdc")
     ]
     if settings.api_url and settings.places:

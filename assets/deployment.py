@@ -55,10 +55,10 @@ def float_pool(step: Step) -> pd.DataFrame:
     return daily.in_horizon(rows, step.day, MEMORY_DAYS, step.settings.deployment)
 
 
-@gated_asset(tables.ROUTES, source=folder_source("routes"))
+@gated_asset(tables.ROUTES, source=folder_source("routes"), **_INPUT)
 def float_routes(step: Step) -> pd.DataFrame:
     """The open routes, from the newest file in inbox/routes. Without one, all are open."""
-    return readers.read_routes(step.pipeline.inbox.oldest_first("routes")[-1])
+    return readers.read_routes(step.pipeline.inbox.oldest_first("routes")[-1], step.settings.input)
 
 
 @gated_asset(tables.ON_CALL, reads=_PLANNING, settings=_RULES, kind="ortools")

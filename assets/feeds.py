@@ -3,6 +3,8 @@
 import pandas as pd
 
 from telesched_pipeline.clock import days_between
+from telesched_pipeline.findings import Finding
+from telesched_pipeline.ingest.adt.stays import ORDINARY
 from telesched_pipeline.orchestration.stage import Source, folder_source, gated_asset
 from telesched_pipeline.orchestration.step import Step
 from telesched_pipeline.tables.feeds import ADT, CENSUS, CONTEXT, UNITS
@@ -30,6 +32,14 @@ def census(step: Step) -> pd.DataFrame:
 @gated_asset(ADT, source=_feed(ADT.name), history=True)
 def adt(step: Step) -> pd.DataFrame:
     """Admissions, discharges and transfers per unit and hour, from inbox/adt. Optional."""
+    inbox = step.pipeline.inbox
+    if step.day == max(inbox.days(ADT.name), default=None):
+        oddities = inbox.oddities(ADT.name).items()
+        step.findings.extend(
+            Finding("records_fit", "warn", count, f"Over all ADT files, {text}.")
+            for text, count in oddities
+            if text not in ORDINARY
+        )
     return _readings(step)
 
 

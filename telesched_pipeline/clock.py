@@ -47,6 +47,20 @@ class Clock:
         local = wall.dt.tz_localize(self.zone, ambiguous=earlier, nonexistent="shift_forward")
         return local.dt.tz_convert("UTC")
 
+    def is_repeated(self, wall: pd.Series) -> pd.Series:
+        """Whether each wall-clock time comes twice, as an hour does in autumn."""
+        return wall.dt.tz_localize(self.zone, "NaT", "shift_forward").isna() & wall.notna()
+
+    def iso(self, times: pd.Series) -> pd.Series:
+        """ISO 8601, with the offset that tells a repeated hour apart unless the zone is UTC."""
+        codes, distinct = pd.factorize(times)
+        local = distinct.tz_convert(None if self.zone == "UTC" else self.zone)
+        return (
+            pd.Series([each.isoformat() for each in local], dtype="str")
+            .take(codes)
+            .set_axis(times.index)
+        )
+
     def step_of(self, times: pd.Series) -> pd.Series:
         """The step that each instant falls in."""
         if self.daily:

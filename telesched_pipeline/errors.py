@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-_MOST_PROBLEMS = 20
+_MOST_PROBLEMS = 60
 _LONGEST_VALUE = 40
 
 

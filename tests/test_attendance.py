@@ -79,9 +79,7 @@ def test_a_new_outcome_updates_the_prior_without_a_refit(export, tmp_path):
     rows = read(tmp_path, export["appointments"])
     model = Hybrid.from_json(Hybrid.fit(rows, []).to_json())
     day = pd.Timestamp("2025-07-02")
-    new = rows[-1:].assign(
-        patient="new", clinic="new", date=day, booked_on=day - pd.Timedelta(days=3)
-    )
+    new = rows[-1:].assign(patient=1, clinic="new", date=day, booked_on=day - pd.Timedelta(days=3))
     before = model.predict(new, rows, [])[0]
     assert before == pytest.approx(prior.predict(model.prior, records.facts(new, rows, []))[0])
 

@@ -108,8 +108,12 @@ def test_counts_become_numbered_nurses_who_keep_their_names_from_day_to_day(tmp_
         (read_staffing, "date,unit,shift,nurses\n2025-01-01,A,late,3", "not a shift"),
         (read_staffing, "date,unit,nurses\n2025-01-01,A,3\n2025-01-01,A,4", "another count"),
         (read_staffing, "date,unit,nurses\n2025-01-01,A,-3", "is negative"),
-        (lambda path, *_: read_routes(path), "from,to,days\nA,B,0", "from 1 to 14"),
-        (lambda path, *_: read_routes(path), "from,to", "lists no route"),
+        (
+            lambda path, _, settings: read_routes(path, settings),
+            "from,to,days\nA,B,0",
+            "from 1 to 14",
+        ),
+        (lambda path, _, settings: read_routes(path, settings), "from,to", "lists no route"),
     ],
 )
 def test_a_bad_table_names_the_row_and_the_cause(tmp_path, reader, text, cause):

@@ -79,7 +79,7 @@ def test_excel_and_parquet_read_like_csv(read, tmp_path, writer):
         ("time,unit,census,patients\n", "both 'census' and 'patients'"),
         ("time,hospital,unit,census\n2025-01-01,A,ICU,1\n2025-01-01,B,ICU,2\n", "another hospital"),
         (CLEAN.replace("Hôtel", "Терапия").encode("cp1251"), "encoding is unclear"),
-        (b"\x1f\x8b\x08\0\0\x81", "not CSV, xlsx or Parquet"),
+        (b"\x1f\x8b\x08\0\0\x81", "damaged or incomplete"),
     ],
 )
 def test_what_cannot_be_read_is_named(read, content, cause):
@@ -89,7 +89,7 @@ def test_what_cannot_be_read_is_named(read, content, cause):
 
 def test_settings_settle_date_order_and_headers(read):
     text = "When,unit,census\n01/02/2025,A,1\n"
-    rows = read(text, date_order="day_first", columns={"time": "When"})["census"]
+    rows = read(text, date_order="day_first", columns={"census": {"time": "When"}})["census"]
     assert rows["day"][0] == pd.Timestamp("2025-02-01")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import typer
 
-from telesched_pipeline.cli import backtest, clinics, deploy, rosters, sites
+from telesched_pipeline.cli import backtest, check, clinics, deploy, rosters, sites
 from telesched_pipeline.cli.console import complain
 from telesched_pipeline.errors import InputError
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, and so the data
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(sites.demo, sites.init, sites.run, sites.ui),
+    *(sites.demo, sites.init, sites.run, sites.ui, check.check),
     *(backtest.backtest, rosters.roster, rosters.repair, rosters.audit, deploy.deploy),
     *(clinics.noshow, clinics.book),
 )

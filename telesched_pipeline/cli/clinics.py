@@ -36,9 +36,8 @@ def noshow(
 
     from telesched_pipeline.appointments import evaluation
     from telesched_pipeline.appointments.hybrid import Hybrid
-    from telesched_pipeline.files import write_whole
+    from telesched_pipeline.files import csv, write_whole
     from telesched_pipeline.ingest.appointments import excluded, read_appointments, trait_name
-    from telesched_pipeline.report.exports import csv
 
     settings = chosen_settings(settings_file, timezone)
     keep_input(out, file)
@@ -75,7 +74,7 @@ def book(case: Annotated[Path, typer.Argument(metavar="CASE.json", help="One ses
     """
     from telesched_pipeline.appointments.booking.case import Case
     from telesched_pipeline.config import validated
-    from telesched_pipeline.ingest.sheets import read_text
+    from telesched_pipeline.ingest.containers import read_text
 
     try:
         given = json.loads(read_text(case))

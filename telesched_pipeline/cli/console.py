@@ -32,28 +32,28 @@ def show(*tables: "pd.DataFrame") -> None:
 
 
 class _Progress(logging.Handler):
-    def __init__(self, status: Status) -> None:
+    def __init__(self, status: Status, shown: int) -> None:
         super().__init__()
-        self._status = status
+        self._status, self._shown = status, shown
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.ERROR:
             complain(record.getMessage())
         elif record.levelno >= logging.WARNING:
             warn(record.getMessage())
-        elif record.levelno >= logging.INFO:
+        elif record.levelno >= self._shown:
             console.print(record.getMessage())
         else:
             self._status.update(Text(record.getMessage()))
 
 
 @contextmanager
-def progress(doing: str) -> Iterator[None]:
-    """Say what is being done, and show the package's log. Debug lines feed the spinner."""
+def progress(doing: str, shown: int = logging.INFO) -> Iterator[None]:
+    """Say what is being done, and show the package's log. Lines below `shown` feed the spinner."""
     log = logging.getLogger("telesched_pipeline")
     console.print(doing)
     with console.status("") as status:
-        handler, level = _Progress(status), log.level
+        handler, level = _Progress(status, shown), log.level
         log.addHandler(handler)
         log.setLevel(logging.DEBUG)
         try:

@@ -42,9 +42,9 @@ def deploy(
     from telesched_pipeline.deployment.trips import plan_counts
     from telesched_pipeline.deployment.what_if import what_if
     from telesched_pipeline.features.sql import build
-    from telesched_pipeline.files import write_whole
+    from telesched_pipeline.files import csv, write_whole
     from telesched_pipeline.ingest.network_folder import read_network
-    from telesched_pipeline.report.exports import csv, exported
+    from telesched_pipeline.report.exports import exported
     from telesched_pipeline.scenarios.history import History
 
     if last < first:

@@ -13,13 +13,14 @@ import typer
 from telesched_pipeline.cli.console import complain, console, warn
 from telesched_pipeline.clock import Clock, days_between
 from telesched_pipeline.config import MONTH_PATTERN, load_toml
+from telesched_pipeline.config.input import USUAL_INPUT, InputSettings
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.files import write_whole
+from telesched_pipeline.files import csv, write_whole
+from telesched_pipeline.ingest.containers import read_text
 from telesched_pipeline.ingest.roster_inbox import month_near, rules_beside
-from telesched_pipeline.ingest.sheets import read_text
 from telesched_pipeline.ingest.workbooks import is_plain, read_workbooks
 from telesched_pipeline.ingest.workbooks.requests import read_schedule
-from telesched_pipeline.report.exports import csv, csv_files
+from telesched_pipeline.report.exports import csv_files
 from telesched_pipeline.report.roster_files import roster_files, score
 from telesched_pipeline.roster_rules import Rules
 from telesched_pipeline.rostering import review
@@ -57,17 +58,10 @@ def load(
         return Inputs(parse_benchmark(read_text(source), str(source)), None, {})
     if month and not re.match(MONTH_PATTERN, month):
         raise InputError(f"--month takes a year and month such as 2025-10, not {month!r}")
-    plain = is_plain(source)
-    if rules_file := rules_file or rules_beside(source):
-        rules = load_toml(Rules, rules_file)
-    else:
-        starter = "plain-table-rules.toml" if plain else "roster-rules.toml"
-        warn(f"no rules file; using the starter {starter} that `telesched init` writes")
-        rules = Rules.model_validate(tomllib.loads(template(starter)))
+    rules = chosen_rules(source, rules_file)
     rows = read_schedule(published, rules) if published else None
-    if not month and not plain:
-        near = rows["date"].median().date() if rows is not None and len(rows) else date.today()
-        month = source.name if re.match(MONTH_PATTERN, source.name) else month_near(source, near)
+    near = rows["date"].median().date() if rows is not None and len(rows) else date.today()
+    month = month or inferred_month(source, near)
 
     books = read_workbooks(source, month, rules)
     for finding in books.warnings:
@@ -82,6 +76,23 @@ def load(
     if previous and not problem.history:
         raise InputError(f"{previous}: it has no shift before {problem.days[0]}")
     return Inputs(problem, volume, {} if rows is None else from_rows(rows))
+
+
+def chosen_rules(
+    source: Path, rules_file: Path | None, settings: InputSettings = USUAL_INPUT
+) -> Rules:
+    starter = "plain-table-rules.toml" if is_plain(source, settings) else "roster-rules.toml"
+    if rules_file := rules_file or rules_beside(source):
+        return load_toml(Rules, rules_file)
+    warn(f"no rules file; using the starter {starter} that `telesched init` writes")
+    return Rules.model_validate(tomllib.loads(template(starter)))
+
+
+def inferred_month(source: Path, near: date, settings: InputSettings = USUAL_INPUT) -> str:
+    """Empty for plain tables, which carry their own dates."""
+    if is_plain(source, settings):
+        return ""
+    return source.name if re.match(MONTH_PATTERN, source.name) else month_near(source, near)
 
 
 def with_events(problem: Problem, sick: list[str], pins: list[str]) -> tuple[Problem, date]:

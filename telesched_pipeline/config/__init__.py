@@ -1,6 +1,5 @@
 """Typed settings: everything that `telesched.toml` can say, with its default."""
 
-from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Annotated, Literal, Self
 
@@ -9,6 +8,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from telesched_pipeline.config.appointments import AppointmentSettings
 from telesched_pipeline.config.base import Section, Zone, load_toml, validated
 from telesched_pipeline.config.forecast import ForecastSettings
+from telesched_pipeline.config.input import InputSettings
 from telesched_pipeline.config.nursing import (
     DeploymentSettings,
     NursingSettings,
@@ -16,11 +16,11 @@ from telesched_pipeline.config.nursing import (
     VaeSettings,
 )
 from telesched_pipeline.config.supplies import SupplySettings
-from telesched_pipeline.names import plain
 
 __all__ = [
     "DeploymentSettings",
     "ForecastSettings",
+    "InputSettings",
     "NursingSettings",
     "ScenarioSettings",
     "Section",
@@ -31,21 +31,6 @@ __all__ = [
 ]
 
 MONTH_PATTERN = r"^\d{4}-(0[1-9]|1[0-2])$"
-
-
-class InputSettings(Section):
-    date_order: Literal["detect", "day_first", "month_first"] = "detect"
-    columns: dict[str, str] = {}
-
-    def headers(self, usual: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-        """Each column's accepted headers, after the site's own map."""
-        taken = {plain(header) for header in self.columns.values()}
-        return {
-            column: [self.columns[column]]
-            if column in self.columns
-            else [header for header in headers if plain(header) not in taken] or [""]
-            for column, headers in usual.items()
-        }
 
 
 class CalendarSettings(Section):

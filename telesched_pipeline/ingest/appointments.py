@@ -9,8 +9,8 @@ import pandas as pd
 
 from telesched_pipeline.config import Settings
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.patients import pseudonyms
-from telesched_pipeline.ingest.sheets import read_columns
+from telesched_pipeline.ingest.headers import Layout, read_columns
+from telesched_pipeline.ingest.patients import numbered
 from telesched_pipeline.ingest.values import Cells
 from telesched_pipeline.names import plain
 
@@ -78,28 +78,30 @@ def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFram
         ["outcome", "no_show", "attended"],
         *([name] for name in traits.keys() - _TRAITS.keys()),
     ]
-    where, text = read_columns(path, settings.input.headers(_HEADERS | traits), required)
-    cells = Cells(where, text, private=("patient", "appointment_id"))
+    layout = Layout(
+        "appointments", _HEADERS | traits, required, private=("patient", "appointment_id")
+    )
+    cells = read_columns(path, layout, settings.input)
+    text = cells.text
     given = text.reindex(columns=list(_HEADERS), fill_value="").astype("str")
     for column in cells.private:
         cells.complain(column, text[column] == "", "needs an id")
-    when = cells.wall_times(cells.whole_time(), settings.timezone, settings.input.date_order)
-    booked, cancelled = (
-        cells.wall_times(column, settings.timezone, settings.input.date_order, column != "booked")
-        for column in ("booked", "cancelled_on")
-    )
+    column = cells.whole_time()
+    when, booked = (cells.wall_times(each, settings.timezone) for each in (column, "booked"))
+    cancelled = cells.wall_times("cancelled_on", settings.timezone, optional=True)
+    cells.within_span({column: when, "booked": booked})
     clinic = given["clinic" if "clinic" in text else "place"]
     has_times = (when != when.dt.normalize()).any()
     rows = pd.DataFrame(
         {
             "appointment_id": text["appointment_id"],
-            "patient": pseudonyms(text["patient"], key),
+            "patient": numbered(text["patient"], key),
             "clinic": clinic.where(clinic != "", "(clinic)"),
             "date": when.dt.normalize(),
             "time_of_day": _clock_text(when.dt.hour * 60 + when.dt.minute) if has_times else None,
             "booked_on": booked.dt.normalize(),
             "booked_hour": booked.dt.hour.astype(float),
-            "outcome": _outcomes(cells),
+            "outcome": _outcomes(cells, cancelled),
             "cancelled_on": cancelled.dt.normalize(),
             "age": cells.numbers("age", whole=False) if "age" in text else np.nan,
             "minutes": cells.numbers("minutes", whole=False) if "minutes" in text else np.nan,
@@ -120,13 +122,13 @@ def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFram
 def read_sessions(path: Path, settings: Settings, first: date, last: date) -> pd.DataFrame:
     """From `first` to `last`. A clinic's dated rows replace its weekly ones on that day."""
     required = [["clinic"], ["date", "weekday"], ["start"], ["end"]]
-    cells = Cells(*read_columns(path, _SESSION_HEADERS, required))
-    cells.text = cells.text.reindex(columns=list(_SESSION_HEADERS), fill_value="").astype("str")
+    cells = read_columns(path, Layout("sessions", _SESSION_HEADERS, required), settings.input)
+    cells.fill(_SESSION_HEADERS)
     days = {name[:n]: at for at, name in enumerate(_WEEKDAYS) for n in (3, len(name))}
     rows = pd.DataFrame(
         {
             "clinic": cells.names("clinic"),
-            "date": cells.wall_times("date", "UTC", settings.input.date_order, True).dt.normalize(),
+            "date": cells.dates("date", optional=True),
             "weekday": cells.text["weekday"].map(lambda name: days.get(plain(name), -1)),
             "start": cells.minutes_of_day("start"),
             "slot_minutes": cells.counts("slot_minutes", 1, 480).fillna(_SLOT_MINUTES),
@@ -184,7 +186,7 @@ def _traits(extra: list[str]) -> dict[str, tuple[str, ...]]:
     return {name: (name,) for name in sorted(names)} | _TRAITS
 
 
-def _outcomes(cells: Cells) -> pd.Series:
+def _outcomes(cells: Cells, cancelled_on: pd.Series) -> pd.Series:
     text = cells.text
     if "outcome" in text:
         words = {word: name for name, all_ in _OUTCOME_WORDS.items() for word in all_}
@@ -196,8 +198,7 @@ def _outcomes(cells: Cells) -> pd.Series:
         outcome = missed.map({True: "no_show", False: "attended"}).mask(text[column] == "", "")
     if "cancelled" in text:
         outcome = outcome.mask(cells.flags("cancelled", blank=False), "cancelled")
-    if "cancelled_on" in text:
-        outcome = outcome.mask((text["cancelled_on"] != "") & (outcome == ""), "cancelled")
+    outcome = outcome.mask(cancelled_on.notna() & (outcome == ""), "cancelled")
     return outcome.astype("str").where(outcome != "")
 
 

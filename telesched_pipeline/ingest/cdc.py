@@ -7,9 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from telesched_pipeline.config import DemandSettings
+from telesched_pipeline.config.input import USUAL_INPUT, InputSettings
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.sheets import Sheet, read_columns, records_sheet
-from telesched_pipeline.ingest.values import Cells
+from telesched_pipeline.ingest.headers import Layout, read_columns
+from telesched_pipeline.ingest.sheets import Sheet, records_sheet
 
 TOKEN_VARIABLE = "SOCRATA_APP_TOKEN"
 _SUPPRESSED = -999999  # HHS: fewer than 4
@@ -22,7 +23,7 @@ _KEYS = {
 }
 _ICU_BEDS = ("numicubeds", "number_of_icu_beds", "total_icu_beds_7_day_avg", "total_icu_avg")
 # For each metric: its count of patients, the beds to divide that by, and a ready-made share.
-_METRICS: dict[str, tuple[Sequence[str], Sequence[str], Sequence[str]]] = {
+METRICS: dict[str, tuple[Sequence[str], Sequence[str], Sequence[str]]] = {
     "icu_occupancy": (
         ("numicubedsocc", "number_of_icu_beds_occupied", "icu_beds_used_7_day_avg", "used_icu_avg"),
         _ICU_BEDS,
@@ -49,22 +50,26 @@ _METRICS: dict[str, tuple[Sequence[str], Sequence[str], Sequence[str]]] = {
 }
 
 
-def read_weekly(source: Path | Sheet, metric: str) -> pd.DataFrame:
+def read_weekly(
+    source: Path | Sheet, metric: str, settings: InputSettings = USUAL_INPUT
+) -> pd.DataFrame:
     """Place, week and value. Shares are fractions, and a suppressed count is a gap."""
-    count, beds, share = _METRICS[metric]
+    count, beds, share = METRICS[metric]
     names = {
         name: headers
         for name, headers in (("count", count), ("beds", beds), ("share", share))
         if headers
     }
     required = [["week", "week_start"], ["place"], [name for name in names if name != "beds"]]
-    cells = Cells(*read_columns(source, {**_KEYS, **names}, required))
+    american = settings.model_copy(update={"date_order": "month_first"})
+    files = source if isinstance(source, Path) else [[source]]
+    cells = read_columns(files, Layout("cdc", {**_KEYS, **names}, required), american)
     numbers = pd.DataFrame(
         {name: cells.numbers(name, whole=False) for name in names if name in cells.text}
     )
     numbers = numbers.mask(numbers == _SUPPRESSED)
     when = "week" if "week" in cells.text else "week_start"
-    week = cells.times(when, "UTC", "month_first")[0].dt.normalize()
+    week = cells.dates(when)
     place = cells.names("place")
     cells.finish()
     if not beds:
@@ -121,5 +126,7 @@ def fetch_weekly(settings: DemandSettings, until: date, token: str = "") -> pd.D
                 raise InputError(f"the CDC API gave no records (HTTP {reply.status_code})")
             records += page
             if len(page) < settings.page_rows:
-                return read_weekly(records_sheet("the CDC API", records), settings.metric)
+                return read_weekly(
+                    records_sheet("the CDC API", records, USUAL_INPUT), settings.metric
+                )
     raise InputError(f"the CDC API sent more than {_MOST_PAGES} pages")

@@ -9,29 +9,50 @@ import pandas as pd
 
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import InputSettings, Settings
+from telesched_pipeline.config.input import TableName
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.sheets import read_columns
-from telesched_pipeline.ingest.values import Cells
+from telesched_pipeline.ingest.headers import Layout, read_columns, without_totals
+from telesched_pipeline.ingest.notes import note
+from telesched_pipeline.ingest.sheets import Sheet
 from telesched_pipeline.tables.contract import Table
 from telesched_pipeline.tables.feeds import ADT, CENSUS, CONTEXT
 
 EVERY_UNIT = "*"
 
-_HEADERS = {
-    "time": ("time", "timestamp", "datetime", "location_date_time", "census_time"),
-    "date": ("date", "census_date"),
-    "hour": ("hour", "hour_of_day"),
-    "unit": ("unit", "unit_name", "nurse_unit", "nurse_unit_cd", "ward", "department"),
-    "census": ("census", "patients", "patient_count", "occupied_beds"),
+HEADERS = {
+    "time": (
+        *("time", "timestamp", "datetime", "location_date_time", "census_time"),
+        *("census_datetime", "snapshot_time", "as_of"),
+    ),
+    "date": ("date", "census_date", "as_of_date", "report_date", "datum"),
+    "hour": ("hour", "hour_of_day", "census_hour"),
+    "unit": (
+        "unit",
+        "unit_name",
+        "nurse_unit",
+        "nursing_unit",
+        "nurse_unit_cd",
+        "ward",
+        "department",
+    ),
+    "census": (
+        *("census", "patients", "patient_count", "occupied_beds", "beds_occupied", "occupied"),
+        *("census_count", "headcount", "midnight_census"),
+    ),
     "admits": ("admits", "admissions", "total_admits"),
     "discharges": ("discharges", "total_discharges"),
     "transfers_in": ("transfers_in", "total_transfers_in"),
     "transfers_out": ("transfers_out", "total_transfers_out"),
     "ed_census": ("ed_census",),
     "scheduled_surgeries": ("scheduled_surgeries", "surgeries"),
-    "hospital": ("hospital", "facility"),
+    "hospital": ("hospital", "facility", "hospital_name", "facility_name"),
     "capacity": ("capacity", "beds", "staffed_beds"),
     "acuity": ("acuity", "level_of_care"),
+}
+FALLBACKS = {
+    "unit": ("unit_id", "unit_code", "ward_id", "dept", "department_name", "location"),
+    "census": ("count", "value"),
+    "date": ("day",),
 }
 
 
@@ -40,13 +61,13 @@ class Feed:
     """A table of readings. With `adds_up`, rows at different minutes of one hour are summed."""
 
     table: Table
-    folder: str
+    folder: TableName
     unit_optional: bool = False
     adds_up: bool = False
 
     @property
     def values(self) -> list[str]:
-        return [column.name for column in self.table.columns if column.kind == "number"]
+        return [c.name for c in self.table.columns if c.kind == "number" and c.name in HEADERS]
 
 
 FEEDS = {
@@ -60,23 +81,36 @@ FEEDS = {
 
 
 def read_feed(
-    path: Path, name: str, zone: str, settings: InputSettings, today: date
+    source: Path | list[list[Sheet]], name: str, zone: str, settings: InputSettings, today: date
 ) -> dict[str, pd.DataFrame]:
     """The file's readings by table, one row per unit and hour.
 
     A census export that also has ADT or context columns fills those tables too.
     """
-    own = FEEDS[name]
-    feeds = list(FEEDS.values()) if name == CENSUS.name else [own]
+    own, is_census = FEEDS[name], name == CENSUS.name
+    feeds = list(FEEDS.values()) if is_census else [own]
     columns = ["time", "date", "hour", "unit", "hospital", *(v for f in feeds for v in f.values)]
-    required = [["time", "date"], own.values] + ([] if own.unit_optional else [["unit"]])
-    cells = _cells(path, columns, required, settings)
-    units = cells.names("unit") if "unit" in cells.text else EVERY_UNIT
+    layout = Layout(
+        own.folder,
+        {column: HEADERS[column] for column in columns},
+        [["time", "date"], own.values] + ([] if own.unit_optional else [["unit", "hospital"]]),
+        wide=("unit", "census") if is_census else None,
+        fallbacks=FALLBACKS,
+    )
+    cells = read_columns(source, layout, settings)
+    column, of_unit = (
+        cells.whole_time(),
+        "unit" if "unit" in cells.text or own.unit_optional else "hospital",
+    )
+    if of_unit in cells.text:
+        without_totals(cells, of_unit, next(v for v in own.values if v in cells.text), column)
+    units = cells.names(of_unit) if of_unit in cells.text else EVERY_UNIT
     values = {v: cells.numbers(v) for feed in feeds for v in feed.values if v in cells.text}
-    column = cells.whole_time()
-    wall, instants = cells.times(column, zone, settings.date_order)
+    wall, instants = cells.times(column, zone)
     cells.plausible(column, wall, today)
-    if "hospital" in cells.text and "unit" in cells.text:
+    if {"hospital", "unit"} <= set(cells.text) and "unit" not in settings.columns.get(
+        own.folder, {}
+    ):
         elsewhere = cells.text["hospital"] != cells.text["hospital"].groupby(units).transform(
             "first"
         )
@@ -85,9 +119,12 @@ def read_feed(
 
     clock = Clock(zone)
     rows = pd.DataFrame({"wall": wall, "unit": units, **values})
-    first_pass = rows.groupby(["unit", "wall"]).cumcount() == 0
-    rows["stamp"] = instants.fillna(clock.instants(wall, first_pass))
+    rows["stamp"] = instants.fillna(clock.instants(wall, _is_first_pass(rows, clock)))
     rows["time"] = clock.time_of(clock.step_of(rows["stamp"]))
+    if off := (rows["stamp"] != rows["time"]).sum():
+        note(
+            f"{cells.where}: {off:,} readings are off the hour, and count for the hour they are in"
+        )
     return {
         feed.table.name: _hourly(rows, feed, clock)
         for feed in feeds
@@ -113,8 +150,11 @@ def read_census(path: Path, settings: Settings) -> tuple[dict[str, pd.DataFrame]
 
 def read_units(path: Path, settings: InputSettings) -> pd.DataFrame:
     facts = ["hospital", "capacity", "acuity"]
-    cells = _cells(path, ["unit", *facts], [["unit"], facts], settings)
-    cells.text = cells.text.reindex(columns=["unit", *facts], fill_value="").astype("str")
+    names = {column: HEADERS[column] for column in ("unit", *facts)}
+    cells = read_columns(
+        path, Layout("units", names, [["unit"], facts], fallbacks=FALLBACKS), settings
+    )
+    cells.fill(facts)
     units = cells.text.where(cells.text != "")
     units = units.assign(unit=cells.names("unit"), capacity=cells.numbers("capacity"))
     units = units.drop_duplicates()
@@ -132,11 +172,17 @@ def clock_of(zone: str, hours: Collection[int], days: int) -> Clock:
     return Clock(zone, daily=len(hours) == 1 and days > 1)
 
 
-def _cells(
-    path: Path, columns: list[str], required: list[list[str]], settings: InputSettings
-) -> Cells:
-    names = settings.headers({column: _HEADERS[column] for column in columns})
-    return Cells(*read_columns(path, names, required))
+def _is_first_pass(rows: pd.DataFrame, clock: Clock) -> pd.Series:
+    """In the hour that autumn repeats, a unit's second pass begins where its clock steps back."""
+    is_newest_first = (
+        rows.groupby("unit")["wall"].diff().dt.total_seconds().median() < 0
+        if len(rows) > 2
+        else False
+    )
+    twice = rows[clock.is_repeated(rows["wall"])][:: -1 if is_newest_first else 1]
+    night = [twice["unit"], twice["wall"].dt.normalize()]
+    is_back = twice["wall"] <= twice["wall"].groupby(night).shift()
+    return (is_back.groupby(night).cumsum() == 0).reindex(rows.index, fill_value=True)
 
 
 def _hourly(rows: pd.DataFrame, feed: Feed, clock: Clock) -> pd.DataFrame:
@@ -147,4 +193,5 @@ def _hourly(rows: pd.DataFrame, feed: Feed, clock: Clock) -> pd.DataFrame:
     rows["readings"] = rows.groupby(key)["unit"].transform("size")
     hours = rows.drop_duplicates(key, keep="last").groupby(["time", "unit"])
     rows = hours[feed.values].sum(min_count=1).join(hours["readings"].max()).reset_index()
-    return feed.table.conform(rows.assign(day=clock.day_of(rows["time"])))
+    rows = rows.assign(day=clock.day_of(rows["time"]))
+    return feed.table.conform(rows.reindex(columns=feed.table.schema.names))

@@ -8,7 +8,7 @@ import pandas as pd
 from telesched_pipeline.config import InputSettings
 from telesched_pipeline.config.nursing import LONGEST_SECONDMENT
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.sheets import read_columns
+from telesched_pipeline.ingest.headers import Layout, read_columns, without_totals
 from telesched_pipeline.ingest.values import Cells
 from telesched_pipeline.names import plain
 
@@ -39,10 +39,15 @@ _ROUTES = {
 
 def read_staffing(path: Path, shifts: Sequence[str], settings: InputSettings) -> pd.DataFrame:
     """Regular nurses by date, shift and unit. A row without a shift stands for each of them."""
-    cells = Cells(*read_columns(path, _STAFFING, [["date"], ["unit"], ["nurses"]]))
+    cells = read_columns(
+        path,
+        Layout("staffing", _STAFFING, [["date"], ["unit"], ["nurses"]], wide=("unit", "nurses")),
+        settings,
+    )
+    without_totals(cells, "unit", "nurses", "date")
     rows = pd.DataFrame(
         {
-            "date": cells.dates("date", settings.date_order),
+            "date": cells.dates("date"),
             "shift": _shifts(cells, shifts),
             "unit": cells.names("unit"),
             "nurses": cells.numbers("nurses", whole=False),
@@ -57,14 +62,16 @@ def read_staffing(path: Path, shifts: Sequence[str], settings: InputSettings) ->
 
 def read_pool(path: Path, shifts: Sequence[str], settings: InputSettings) -> pd.DataFrame:
     """A row for each nurse, or for each nurse and date on duty. Counts become numbered nurses."""
-    cells = Cells(*read_columns(path, _POOL, [["unit"], ["pool_nurses", "nurse"]]))
+    cells = read_columns(
+        path, Layout("pool", _POOL, [["unit"], ["pool_nurses", "nurse"]]), settings
+    )
     text = cells.text.reindex(columns=list(_POOL), fill_value="").astype("str")
     certified = text["certified"].str.replace(r"\s*[;,|+]\s*", ";", regex=True).str.strip(";")
     rows = pd.DataFrame(
         {
             "unit": cells.names("unit"),
             "shift": _shifts(cells, shifts),
-            "date": cells.dates("date", settings.date_order) if "date" in cells.text else pd.NaT,
+            "date": cells.dates("date") if "date" in cells.text else pd.NaT,
             "pod": text["pod"].where(text["pod"] != ""),
             "certified": certified.where(certified != ""),
         }
@@ -88,9 +95,9 @@ def read_pool(path: Path, shifts: Sequence[str], settings: InputSettings) -> pd.
     return rows[["nurse", *alike, "date"]].astype({"shift": "str", "nurse": "str"})
 
 
-def read_routes(path: Path) -> pd.DataFrame:
-    cells = Cells(*read_columns(path, _ROUTES, [["source"], ["target"]]))
-    cells.text = cells.text.reindex(columns=list(_ROUTES), fill_value="").astype("str")
+def read_routes(path: Path, settings: InputSettings) -> pd.DataFrame:
+    cells = read_columns(path, Layout("routes", _ROUTES, [["source"], ["target"]]), settings)
+    cells.fill(_ROUTES)
     rows = pd.DataFrame(
         {
             "source": cells.names("source"),

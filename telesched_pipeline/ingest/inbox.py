@@ -4,36 +4,47 @@ Each file is parsed once. The result is cached under the file's content, with a 
 that a new export changes only the days whose rows differ.
 """
 
-import io
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 
 import pandas as pd
 
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.files import code_version, digest, hashes_by_day, write_whole
+from telesched_pipeline.files import code_version, digest, file_digest, hashes_by_day, write_whole
+from telesched_pipeline.ingest.adt.census import hourly
+from telesched_pipeline.ingest.adt.files import RECORDS, read_adt
 from telesched_pipeline.ingest.appointments import read_appointments
+from telesched_pipeline.ingest.containers import is_half_written, visible_files
 from telesched_pipeline.ingest.feeds import FEEDS, hours_of_day, read_feed, read_units
-from telesched_pipeline.ingest.sheets import visible_files
 from telesched_pipeline.ingest.supplies import read_supply_use
 from telesched_pipeline.site import Site
-from telesched_pipeline.tables.feeds import UNITS
+from telesched_pipeline.tables.feeds import ADT, CENSUS, UNITS
+
+Tables = dict[str, pd.DataFrame]
+_ROWS_PER_GROUP = 50_000
 
 
 @dataclass(frozen=True)
 class _Part:
-    """One table's rows from one file."""
+    """One table's rows from one file, or from all patient-level ADT."""
 
     table: str
     cache: Path
     days: dict[date, str]
     hours: frozenset[int]
+    oddities: dict[str, int]
+
+
+@dataclass
+class _Scan:
+    parts: list[_Part] = field(default_factory=list)
+    unreadable: list[tuple[str, InputError]] = field(default_factory=list)
 
 
 class Inbox:
@@ -42,12 +53,19 @@ class Inbox:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._cache = site.root / "cache"
-        self._contents: dict[str, str] = {}
+        self._files: dict[str, list[Path]] = {}
+        self._cut: dict[str, list[Path]] = {}
 
     @property
     def unreadable(self) -> list[tuple[str, InputError]]:
         """The feed and the error of each file that is passed over."""
-        return self._scan[1]
+        return self._scan.unreadable
+
+    def half_written(self) -> list[tuple[str, Path]]:
+        """The folder and path of each file that is passed over until it is complete."""
+        for folder in sorted(self._site.inbox("").glob("*/")):
+            self.oldest_first(folder.name)
+        return [(folder, path) for folder, paths in self._cut.items() for path in paths]
 
     def hours(self, table: str) -> set[int]:
         """The local hours of the day at which the table has readings."""
@@ -57,6 +75,9 @@ class Inbox:
         """A hash of what the files say about each day."""
         return self._day_hashes.get(table, {})
 
+    def oddities(self, table: str) -> dict[str, int]:
+        return {text: n for part in self._parts(table) for text, n in part.oddities.items()}
+
     def rows(self, table: str, days: Sequence[date], published: pd.DataFrame) -> pd.DataFrame:
         """The days' readings. Where files overlap, the newer one wins.
 
@@ -64,18 +85,19 @@ class Inbox:
         overwriting an export loses nothing.
         """
         wanted = set(days)
-        parts = [pd.read_parquet(p.cache) for p in self._parts(table) if wanted & p.days.keys()]
-        rows = pd.concat([published.iloc[:0], *parts], ignore_index=True)
-        rows = rows[rows["day"].isin(pd.to_datetime(list(days)))]
+        within = [("day", ">=", pd.Timestamp(min(days))), ("day", "<=", pd.Timestamp(max(days)))]
+        files = [part.cache for part in self._parts(table) if wanted & part.days.keys()]
+        rows = pd.concat(
+            [published.iloc[:0], *(pd.read_parquet(f, filters=within) for f in files)],
+            ignore_index=True,
+        )
         kept = published[~published["time"].isin(rows["time"])]
         return pd.concat([kept, rows]).drop_duplicates(["time", "unit"], keep="last")
 
     def content(self, folder: str) -> str:
         """A hash of the folder's files; empty if it has none."""
-        if folder not in self._contents:
-            files = [digest(path.read_bytes()) for path in self.oldest_first(folder)]
-            self._contents[folder] = digest(files) if files else ""
-        return self._contents[folder]
+        files = [file_digest(path) for path in self.oldest_first(folder)]
+        return digest(files) if files else ""
 
     def units(self) -> pd.DataFrame:
         settings = self._site.settings.input
@@ -84,19 +106,26 @@ class Inbox:
 
     def appointments(self) -> pd.DataFrame:
         """Every file's rows. For an appointment that several hold, the newest wins."""
-        site = self._site
-        key = site.patient_key()
-        rows = self._whole(
-            "appointments",
-            lambda path: read_appointments(path, site.settings, key),
-            digest(key),
-            site.settings.appointments,
-        )
+        settings, key = self._site.settings, self._site.patient_key()
+        read = partial(read_appointments, settings=settings, key=key)
+        rows = self._whole("appointments", read, digest(key), settings.appointments)
         return rows.drop_duplicates("appointment_id", keep="last")
 
     def supply_use(self) -> pd.DataFrame:
-        rows = self._whole("supplies", lambda path: read_supply_use(path, self._site.settings))
+        rows = self._whole("supplies", partial(read_supply_use, settings=self._site.settings))
         return rows.drop_duplicates(["item", "date"], keep="last")
+
+    def oldest_first(self, table: str) -> list[Path]:
+        if table not in self._files:
+            folder = self._site.inbox(table)
+            folders = [folder, *(p for p in folder.rglob("[!.]*") if p.is_dir())]
+            stamps = {
+                path: path.stat().st_mtime_ns for each in folders for path in visible_files(each)
+            }
+            cut = {path for path, stamp in stamps.items() if _is_half_written(path, stamp)}
+            self._cut[table] = sorted(cut)
+            self._files[table] = sorted(stamps.keys() - cut, key=lambda path: (stamps[path], path))
+        return self._files[table]
 
     def _whole(
         self, folder: str, read: Callable[[Path], pd.DataFrame], *terms: object
@@ -104,67 +133,114 @@ class Inbox:
         """The rows of the folder's files, oldest first. `terms` are what else `read` depends on."""
         parts = []
         for path in self.oldest_first(folder):
-            cached = self._cache / f"{self._key(path, folder, *terms)}.parquet"
+            cached = self._cache / f"{self._key(file_digest(path), folder, *terms)}.parquet"
             if not cached.exists():
                 write_whole(cached, read(path).to_parquet())
             parts.append(pd.read_parquet(cached))
         return pd.concat(parts, ignore_index=True)
 
-    def _key(self, path: Path, *terms: object) -> str:
+    def _key(self, *terms: object) -> str:
         settings = self._site.settings
-        try:
-            content = digest(path.read_bytes())
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
-        return digest([content, *terms, settings.timezone, settings.input, code_version()])
-
-    def oldest_first(self, table: str) -> list[Path]:
-        folder = self._site.inbox(table)
-        folders = [folder, *(p for p in folder.rglob("[!.]*") if p.is_dir())]
-        files = [path for each in folders for path in visible_files(each)]
-        return sorted(files, key=lambda path: (path.stat().st_mtime_ns, path))
+        return digest([*terms, settings.timezone, settings.input, code_version()])
 
     def _parts(self, table: str) -> list[_Part]:
-        return [part for part in self._scan[0] if part.table == table and part.days]
+        return [part for part in self._scan.parts if part.table == table and part.days]
 
     @cached_property
     def _day_hashes(self) -> dict[str, dict[date, str]]:
         found: dict[str, dict[date, list[str]]] = defaultdict(lambda: defaultdict(list))
-        for part in self._scan[0]:
+        for part in self._scan.parts:
             for day, content in part.days.items():
                 found[part.table][day].append(content)
         return {t: {day: digest(all_) for day, all_ in days.items()} for t, days in found.items()}
 
     @cached_property
-    def _scan(self) -> tuple[list[_Part], list[tuple[str, InputError]]]:
-        parts, unreadable = [], []
+    def _scan(self) -> _Scan:
+        scan = _Scan()
+
+        def add(feed: str, parts: Callable[[], list[_Part]]) -> None:
+            try:
+                scan.parts += parts()
+            except InputError as error:
+                scan.unreadable.append((feed, error))
+
         for feed in FEEDS:
             for path in self.oldest_first(FEEDS[feed].folder):
-                try:
-                    parts += self._parsed(path, feed)
-                except InputError as error:
-                    unreadable.append((feed, error))
-        return parts, unreadable
+                add(feed, partial(self._parsed, path, feed))
+        if records := [part.cache for part in scan.parts if part.table == RECORDS]:
+            # Without census files of its own, a site takes the census that ADT implies.
+            alone = not self.oldest_first(CENSUS.name)
+            key = self._key([path.name for path in records], alone)
+            add(ADT.name, partial(self._cached, key, partial(self._derived, records, alone)))
+        return scan
 
     def _parsed(self, path: Path, feed: str) -> list[_Part]:
+        settings, today = self._site.settings, Clock(self._site.settings.timezone).today()
+        secret = self._site.patient_key() if feed == ADT.name else b""
+
+        def read(_: Counter[str]) -> Tables:
+            if feed != ADT.name:
+                return read_feed(path, feed, settings.timezone, settings.input, today)
+            tables = read_adt([path], settings, secret, today)
+            if (
+                RECORDS in tables
+                and (
+                    Clock(settings.timezone).day_of(tables[RECORDS]["time"]) > pd.Timestamp(today)
+                ).any()
+            ):
+                raise InputError(
+                    f"{path}: it has events after today; check the dates and the time zone"
+                )
+            return tables
+
+        return self._cached(self._key(file_digest(path), feed, digest(secret)), read)
+
+    def _derived(self, records: list[Path], alone: bool, tally: Counter[str]) -> Tables:
         settings = self._site.settings
-        zone, index = settings.timezone, self._cache / f"{self._key(path, feed)}.json"
+        clock = Clock(settings.timezone)
+        rows = ADT.conform(
+            hourly(list(map(pd.read_parquet, records)), clock, settings.input, tally)
+        )
+        rows = rows[rows["day"] <= pd.Timestamp(clock.today())]  # a stay may give its planned end
+        return {ADT.name: rows} | (
+            {CENSUS.name: CENSUS.conform(rows.assign(census=rows["implied_census"]))}
+            if alone
+            else {}
+        )
+
+    def _cached(self, key: str, read: Callable[[Counter[str]], Tables]) -> list[_Part]:
+        index, zone = self._cache / f"{key}.json", self._site.settings.timezone
         if not index.exists():
-            tables = read_feed(path, feed, zone, settings.input, Clock(zone).today())
-            about = {}
-            for table, rows in tables.items():
-                buffer = io.BytesIO()
-                rows.to_parquet(buffer)
-                write_whole(index.with_suffix(f".{table}.parquet"), buffer.getvalue())
-                days = {str(day): content for day, content in hashes_by_day(rows).items()}
-                about[table] = {"days": days, "hours": hours_of_day(rows, zone)}
+            about, tally = {}, Counter[str]()
+            for table, rows in read(tally).items():
+                write_whole(
+                    index.with_suffix(f".{table}.parquet"),
+                    rows.to_parquet(row_group_size=_ROWS_PER_GROUP),
+                )
+                days = {} if table == RECORDS else hashes_by_day(rows)
+                about[table] = {
+                    "days": {str(day): content for day, content in days.items()},
+                    "hours": hours_of_day(rows, zone) if days else [],
+                    "oddities": {text: int(count) for text, count in tally.items() if count},
+                }
             write_whole(index, json.dumps(about))
-        return [
-            _Part(
-                table,
-                index.with_suffix(f".{table}.parquet"),
-                {date.fromisoformat(day): content for day, content in about["days"].items()},
-                frozenset(about["hours"]),
-            )
-            for table, about in json.loads(index.read_bytes()).items()
-        ]
+        return _parts_in(index)
+
+
+@lru_cache(100_000)
+def _parts_in(index: Path) -> list[_Part]:
+    return [
+        _Part(
+            table,
+            index.with_suffix(f".{table}.parquet"),
+            {date.fromisoformat(day): content for day, content in about["days"].items()},
+            frozenset(about["hours"]),
+            about["oddities"],
+        )
+        for table, about in json.loads(index.read_bytes()).items()
+    ]
+
+
+@lru_cache(100_000)
+def _is_half_written(path: Path, _changed: int) -> bool:
+    return is_half_written(path)

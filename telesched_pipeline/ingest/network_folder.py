@@ -8,9 +8,9 @@ import pandas as pd
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.errors import InputError
+from telesched_pipeline.ingest.containers import visible_files
 from telesched_pipeline.ingest.feeds import read_census, read_units
 from telesched_pipeline.ingest.float_pool import read_pool, read_routes, read_staffing
-from telesched_pipeline.ingest.sheets import visible_files
 from telesched_pipeline.names import plain
 from telesched_pipeline.tables.feeds import UNITS
 
@@ -48,5 +48,5 @@ def read_network(folder: Path, settings: Settings) -> NetworkFiles:
         feeds["census"][["unit"]].drop_duplicates().merge(facts, how="left"),
         read_staffing(found["staffing"], shifts, settings.input),
         read_pool(found["pool"], shifts, settings.input),
-        read_routes(found["routes"]) if "routes" in found else None,
+        read_routes(found["routes"], settings.input) if "routes" in found else None,
     )

@@ -2,18 +2,20 @@
 
 import hashlib
 
+import numpy as np
 import pandas as pd
 
 
-def pseudonyms(ids: pd.Series, key: bytes) -> pd.Series:
-    """Without the key, a hash cannot be matched to an id by trying them all."""
+def numbered(ids: pd.Series, key: bytes) -> pd.Series:
+    """A 64-bit hash, and 0 for a blank. Without the key, trying every id finds no match."""
     codes, distinct = pd.factorize(ids)
-    keyed = hashlib.blake2b(key=hashlib.sha256(key).digest(), digest_size=10)
+    keyed = hashlib.blake2b(key=hashlib.sha256(key).digest(), digest_size=8)
 
-    def hashed(text: str) -> str:
+    def hashed(text: str) -> int:
         own = keyed.copy()
         own.update(text.encode())
-        return own.hexdigest()
+        return int.from_bytes(own.digest(), signed=True) if text else 0
 
-    hashes = pd.Series([hashed(text) for text in distinct.tolist()], dtype="str")
-    return hashes.take(codes).set_axis(ids.index)
+    return pd.Series(
+        np.fromiter(map(hashed, distinct.tolist()), np.int64, len(distinct))[codes], ids.index
+    )

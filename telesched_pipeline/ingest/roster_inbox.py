@@ -2,16 +2,16 @@
 
 import functools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from telesched_pipeline.config import MONTH_PATTERN, load_toml
+from telesched_pipeline.config import MONTH_PATTERN, InputSettings, load_toml
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.files import digest
-from telesched_pipeline.ingest.sheets import visible_files
+from telesched_pipeline.files import digest, file_digest
+from telesched_pipeline.ingest.containers import visible_files
 from telesched_pipeline.ingest.workbooks import Workbooks, find_workbooks, is_plain, read_workbooks
 from telesched_pipeline.ingest.workbooks.availability import months_that_fit
 from telesched_pipeline.roster_rules import Rules
@@ -26,8 +26,8 @@ class MonthFolder:
     folder: Path
     rules_file: Path
     zone: str
-    date_order: str
     content: str
+    settings: InputSettings = field(compare=False)
 
     @property
     def rules(self) -> Rules:
@@ -39,16 +39,18 @@ class MonthFolder:
 
 def month_folders(site: Site) -> list[MonthFolder]:
     root, settings = site.inbox("roster"), site.settings.roster
-    zone, order = site.settings.timezone, site.settings.input.date_order
+    zone, reading = site.settings.timezone, site.settings.input
     found = []
     for folder in (root, *sorted(root.glob("[!.]*/"))):
         files = visible_files(folder)
         if all(path.suffix == ".toml" for path in files):
             continue
         rules = rules_beside(folder) or rules_beside(root) or site.root / settings.rules
-        content = digest([(p.name, digest(p.read_bytes())) for p in (*files, rules) if p.exists()])
+        content = digest(
+            [reading, *((p.name, file_digest(p)) for p in (*files, rules) if p.exists())]
+        )
         month = folder.name if re.match(MONTH_PATTERN, folder.name) else settings.month
-        found.append(MonthFolder(month, folder, rules, zone, order, content))
+        found.append(MonthFolder(month, folder, rules, zone, content, reading))
     return found
 
 
@@ -91,7 +93,7 @@ def month_near(folder: Path, day: date) -> str:
 
 
 def _own_month(folder: MonthFolder, day: date) -> str:
-    if is_plain(folder.folder):
+    if is_plain(folder.folder, folder.settings):
         return str(folder.workbooks("").site_shifts["month"].iloc[0])
     return month_near(folder.folder, day)
 
@@ -99,4 +101,4 @@ def _own_month(folder: MonthFolder, day: date) -> str:
 @functools.lru_cache(maxsize=4)
 def _read(folder: MonthFolder, month: str) -> Workbooks:
     """Four assets read the same files; the key holds their content hash."""
-    return read_workbooks(folder.folder, month, folder.rules, folder.date_order)
+    return read_workbooks(folder.folder, month, folder.rules, folder.settings)

@@ -9,7 +9,7 @@ from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.config.supplies import LONGEST_LEAD
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.sheets import read_columns
+from telesched_pipeline.ingest.headers import Layout, read_columns, without_totals
 from telesched_pipeline.ingest.values import Cells
 
 _NAMES = {
@@ -36,9 +36,17 @@ _FLOWS, _LEVELS = ["consumption", "resupply"], ["stock", "on_order", "admissions
 
 def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
     """A row per item and day. Rows at different times add up, and of repeats the last wins."""
-    names = settings.input.headers(_USE | _NAMES)
-    cells = Cells(*read_columns(path, names, [["date"], ["item"], ["consumption"]]))
-    when = cells.wall_times("date", settings.timezone, settings.input.date_order)
+    required = [["date"], ["item"], ["consumption"]]
+    layout = Layout(
+        "supplies",
+        _USE | _NAMES,
+        required,
+        wide=("item", "consumption"),
+        fallbacks={"consumption": ("quantity_used", "qty", "value")},
+    )
+    cells = read_columns(path, layout, settings.input)
+    without_totals(cells, "item", "consumption", "date")
+    when = cells.wall_times("date", settings.timezone)
     cells.plausible("date", when, Clock(settings.timezone).today())
     values = {
         c: cells.numbers(c, whole=False) if c in cells.text else np.nan for c in _FLOWS + _LEVELS
@@ -56,9 +64,9 @@ def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
 
 def read_items(path: Path, settings: Settings) -> pd.DataFrame:
     facts = [*_ITEMS, "stock", "on_order"]
-    cells = Cells(*read_columns(path, settings.input.headers(_NAMES | _ITEMS), [["item"], facts]))
+    cells = read_columns(path, Layout("items", _NAMES | _ITEMS, [["item"], facts]), settings.input)
     rows = pd.DataFrame({"item": _items(cells)})
-    cells.text = cells.text.reindex(columns=["item", *facts], fill_value="").astype("str")
+    cells.fill(facts)
     rows["lead_days"] = cells.counts("lead_days", 0, LONGEST_LEAD)
     rows["review_days"] = cells.counts("review_days", 1, LONGEST_LEAD)
     cells.text["service_level"] = cells.text["service_level"].str.rstrip("% ")

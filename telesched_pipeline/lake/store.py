@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.files import digest, write_whole
+from telesched_pipeline.files import csv, digest, write_whole
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.tables.contract import Table, to_frame
 
@@ -118,7 +118,7 @@ class Lake:
         """Quarantine the rows. The last good version stays, but the day counts as held."""
         self._archive(table, day)
         path = self.quarantine_path(table, day)
-        write_whole(path, rows.to_csv(index=False))
+        write_whole(path, csv(rows))
         write_whole(path.with_suffix(".json"), record.to_json())
         self.held(table)[day] = record
 

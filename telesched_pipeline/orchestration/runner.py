@@ -89,6 +89,17 @@ def alert_unreadable(pipeline: Pipeline) -> list[str]:
         Alert("block", feed, today, UNREADABLE, 1, error.without_values, remedy=remedy)
         for feed, error in pipeline.inbox.unreadable
     ]
+    alerts += [
+        Alert(
+            "warn",
+            table,
+            today,
+            "file_is_whole",
+            1,
+            f"{path.name} is incomplete, and is passed over.",
+        )
+        for table, path in pipeline.inbox.half_written()
+    ]
     raise_alerts(pipeline.site.alert_log, alerts)
     return [str(error) for _, error in pipeline.inbox.unreadable]
 

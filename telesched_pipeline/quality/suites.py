@@ -6,9 +6,9 @@ gets the same verdict in a backfill as it does alone.
 
 import functools
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from importlib.resources import files
 from pathlib import Path
@@ -23,6 +23,7 @@ from telesched_pipeline.errors import InputError
 from telesched_pipeline.findings import Finding, Severity
 from telesched_pipeline.tables.contract import Table
 
+_ROWS_AT_ONCE = 1_000_000
 _ROW_COUNT = "expect_table_row_count_to_be_between"
 # Counts and row numbers only: by default a result also carries samples of the failing values.
 _RESULT_FORMAT = {
@@ -63,10 +64,12 @@ class Verdict:
     failed_rows: dict[int, list[str]] = field(default_factory=lambda: defaultdict(list))
 
 
-def suite_text(table: str, site_root: Path) -> str:
+def suite_text(table: str, site_root: Path | None) -> str:
     """The site's own suite if it has one, or else the packaged one."""
-    own = site_root / "expectations" / f"{table}.yaml"
-    source = own if own.exists() else files("telesched_pipeline.expectations") / own.name
+    own = (site_root or Path()) / "expectations" / f"{table}.yaml"
+    source = (
+        own if site_root and own.exists() else files("telesched_pipeline.expectations") / own.name
+    )
     return source.read_text(encoding="utf-8-sig")
 
 
@@ -105,6 +108,17 @@ def validate(
             for row in rows:
                 verdicts[day].failed_rows[row].append(entry.name)
     return verdicts
+
+
+def judge_whole(table: Table, rows: pd.DataFrame, site_root: Path | None) -> list[Finding]:
+    """The findings on rows of any number of days, as if they were one. Parts bound the memory."""
+    suite, counts = parse_suite(table, suite_text(table.name, site_root)), Counter[Finding]()
+    for start in range(0, max(1, len(rows)), _ROWS_AT_ONCE):
+        part = rows[start : start + _ROWS_AT_ONCE].assign(day=pd.Timestamp(0))
+        day = part["day"].min().date() if len(part) else date.min
+        for found in validate(table, suite, table.conform(part), [day])[day].findings:
+            counts[replace(found, count=0)] += found.count
+    return [replace(found, count=count) for found, count in counts.items()]
 
 
 Failures = Iterator[tuple[date, int, Sequence[int]]]

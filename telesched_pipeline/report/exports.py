@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from telesched_pipeline.clock import Clock
+from telesched_pipeline.files import csv
 from telesched_pipeline.tables import TABLES
 
 _QUANTILES = ["p10", "p50", "p90"]
@@ -70,7 +71,3 @@ def exported(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     if name in TABLES:
         frame = frame[[column for column in TABLES[name].schema.names if column not in _INTERNAL]]
     return frame.round(dict.fromkeys(frame.select_dtypes("float"), 4))
-
-
-def csv(frame: pd.DataFrame) -> str:
-    return str(frame.to_csv(index=False, lineterminator="\n"))

@@ -11,7 +11,7 @@ _TIME = Column("time_of_day", "text", "Local, as 09:15; null if the file has non
 _START = Column("start", "text", "When the session opens, as 08:00.")
 _APPOINTMENT = (
     _ID,
-    Column("patient", "text", "A keyed hash of the patient's id."),
+    Column("patient", "integer", "A keyed hash of the patient's id."),
     _CLINIC,
     _DATE,
     _TIME,

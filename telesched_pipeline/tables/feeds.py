@@ -19,6 +19,7 @@ ADT = Table(
         Column("discharges", "number", "Discharges in the hour."),
         Column("transfers_in", "number", "Transfers into the unit in the hour."),
         Column("transfers_out", "number", "Transfers out of the unit in the hour."),
+        Column("implied_census", "number", "Patients present, if ADT came by patient."),
         _READINGS,
     ),
 )
@@ -31,6 +32,15 @@ CONTEXT = Table(
         Column("ed_census", "number", "Patients in the emergency department."),
         Column("scheduled_surgeries", "number", "Surgeries scheduled, as reported in the hour."),
         _READINGS,
+    ),
+)
+RECONCILIATION = Table(
+    "census_reconciliation",
+    ("unit",),
+    (
+        UNIT,
+        Column("patients_apart", "number", "How far census and ADT disagree."),
+        Column("mismatch", "number", "That over 2 patients or a tenth of census, if more."),
     ),
 )
 UNITS = Table(

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from telesched_pipeline.config.input import USUAL_INPUT, InputSettings
 from telesched_pipeline.errors import InputError, raise_all
 from telesched_pipeline.findings import Finding
-from telesched_pipeline.ingest.sheets import read_sheets, visible_files
+from telesched_pipeline.ingest.containers import visible_files
+from telesched_pipeline.ingest.sheets import read_sheets
 from telesched_pipeline.ingest.workbooks import plain_tables
 from telesched_pipeline.ingest.workbooks.availability import read_availability
 from telesched_pipeline.ingest.workbooks.facilities import read_site_shifts
@@ -54,20 +56,29 @@ def find_workbooks(folder: Path) -> dict[str, Path]:
     return {kind: paths[0] for kind, paths in found.items()}
 
 
-def is_plain(folder: Path) -> bool:
+def is_plain(folder: Path, settings: InputSettings = USUAL_INPUT) -> bool:
     """Whether the folder has the five plain tables, which carry their own dates."""
-    sheets = read_sheets(find_workbooks(folder)["coverage"])
-    headers = {plain(cell) for sheet in sheets for row in sheet.rows[:30] for cell in row}
-    return not headers.isdisjoint(map(plain, plain_tables.NEED))
+    sheets = [
+        each for file in read_sheets(find_workbooks(folder)["coverage"], settings) for each in file
+    ]
+    headers = {plain(cell) for sheet in sheets for _, row in sheet.head(30) for cell in row}
+    return not headers.isdisjoint(
+        map(
+            plain,
+            [*plain_tables.NEED, *filter(None, [settings.columns.get("roster", {}).get("need")])],
+        )
+    )
 
 
-def read_workbooks(folder: Path, month: str, rules: Rules, date_order: str = "detect") -> Workbooks:
+def read_workbooks(
+    folder: Path, month: str, rules: Rules, settings: InputSettings = USUAL_INPUT
+) -> Workbooks:
     """`month` dates the monthly layout. For plain tables it may be empty."""
-    paths, reading = find_workbooks(folder), Reading(rules, date_order)
+    paths, reading = find_workbooks(folder), Reading(rules, settings)
     contracts = read_contracts(paths["contract"], reading)
     credentials = read_credentials(paths["credential"], reading)
     sites = paths["coverage"], paths["volume"]
-    if is_plain(folder):
+    if is_plain(folder, settings):
         absent = plain_tables.read_availability(paths["availab"], reading)
         site_shifts, facilities = plain_tables.read_site_shifts(*sites, reading)
     else:

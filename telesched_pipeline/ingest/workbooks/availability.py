@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from telesched_pipeline.config.input import USUAL_INPUT
 from telesched_pipeline.errors import InputError, quoted
 from telesched_pipeline.ingest.sheets import Sheet, read_sheets
 from telesched_pipeline.ingest.workbooks.reading import Reading
@@ -81,7 +82,12 @@ def read_availability(path: Path, month: pd.Period, reading: Reading) -> pd.Data
 
 
 def _find_grid(path: Path) -> _Grid:
-    grids = [grid for sheet in read_sheets(path) if (grid := _grid_of(sheet))]
+    grids = [
+        grid
+        for file in read_sheets(path, USUAL_INPUT)
+        for sheet in file
+        if (grid := _grid_of(sheet))
+    ]
     if len(grids) != 1:
         raise InputError(
             f"{path}: needs one grid, with provider names in a row and below it a row for each"

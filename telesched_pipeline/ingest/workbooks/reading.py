@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from telesched_pipeline.config import InputSettings
 from telesched_pipeline.findings import Finding
-from telesched_pipeline.ingest.sheets import Sheet, read_columns
+from telesched_pipeline.ingest.headers import Layout, read_columns
+from telesched_pipeline.ingest.sheets import Sheet, read_sheets
 from telesched_pipeline.ingest.values import Cells
 from telesched_pipeline.names import plain
 from telesched_pipeline.roster_rules import Rules
@@ -22,7 +24,7 @@ _MOST_NAMES = 12
 @dataclass
 class Reading:
     rules: Rules
-    date_order: str = "detect"
+    settings: InputSettings
     problems: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
     # The providers behind each name (see `name_key`): one, unless there are namesakes.
@@ -36,8 +38,13 @@ class Reading:
         never_ignore: str = "",
     ) -> Cells:
         """Every column is required, unless `required` says otherwise."""
-        where, text = read_columns(path, names, required or [[n] for n in names], never_ignore)
-        return Cells(where, text, self.problems)
+        layout = Layout("roster", names, required or [[n] for n in names], never_ignore)
+        cells = read_columns(path if isinstance(path, Path) else [[path]], layout, self.settings)
+        cells.problems = self.problems
+        return cells
+
+    def sheets(self, path: Path) -> list[Sheet]:
+        return [sheet for file in read_sheets(path, self.settings) for sheet in file]
 
     def shifts(self, cells: Cells) -> pd.Series:
         shift = cells.text["shift"].map(self.shift)
@@ -45,7 +52,7 @@ class Reading:
         return shift
 
     def dates(self, cells: Cells) -> pd.Series:
-        return cells.times("date", self.rules.timezone, self.date_order)[0].dt.normalize()
+        return cells.wall_times("date", self.rules.timezone).dt.normalize()
 
     def warn(self, expectation: str, message: str, names: Sequence[str]) -> None:
         if names:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from telesched_pipeline.config.input import USUAL_INPUT, InputSettings
 from telesched_pipeline.errors import raise_all
-from telesched_pipeline.ingest.sheets import read_sheets
 from telesched_pipeline.ingest.workbooks.reading import FACILITY, PROVIDER, SHIFT, Reading, name_key
 from telesched_pipeline.names import plain
 from telesched_pipeline.roster_rules import Rules
@@ -19,7 +19,7 @@ def read_requests(path: Path, reading: Reading) -> pd.DataFrame:
     """A row per shift. An absence or an avoid without a shift stands for the whole day."""
     names = {**_ROW, "kind": ["Kind"], "weight": ["Weight"]}
     cells = reading.cells(path, names, [["provider"], ["date"], ["kind"]])
-    cells.text = cells.text.reindex(columns=list(names), fill_value="").astype("str")
+    cells.fill(names)
     known = {name_key(name): name for own in reading.providers.values() for name in own}
     provider = cells.text["provider"].map(name_key).map(known)
     cells.complain(
@@ -48,10 +48,10 @@ def read_requests(path: Path, reading: Reading) -> pd.DataFrame:
     return rows.explode("shift")
 
 
-def read_schedule(path: Path, rules: Rules, date_order: str = "detect") -> pd.DataFrame:
-    reading = Reading(rules, date_order)
+def read_schedule(path: Path, rules: Rules, settings: InputSettings = USUAL_INPUT) -> pd.DataFrame:
+    reading = Reading(rules, settings)
     # The exported workbook has other sheets with these columns.
-    named = [sheet for sheet in read_sheets(path) if sheet.where.endswith(", sheet Schedule")]
+    named = [sheet for sheet in reading.sheets(path) if sheet.where.endswith(", sheet Schedule")]
     cells = reading.cells(named[0] if named else path, _ROW)
     names = {column: cells.names(column) for column in ("provider", "facility")}
     rows = pd.DataFrame({**names, "date": reading.dates(cells), "shift": reading.shifts(cells)})
