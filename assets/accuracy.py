@@ -27,13 +27,20 @@ def forecast_evaluation(step: Step) -> pd.DataFrame:
     return evaluate(trials, choices, step.clock, step.settings.forecast)
 
 
+@gated_asset(tables.ISSUED_FORECASTS, reads={"forecasts": Read()})
+def issued_forecasts(step: Step) -> pd.DataFrame:
+    """The forecasts as people got them. A later correction or backfill does not change them."""
+    issued = step.issued()
+    return step.read("forecasts") if issued is None else issued
+
+
 @gated_asset(
     tables.FORECAST_ACCURACY,
-    reads={"forecasts": Read(_longest_horizon_in_days), "hourly_census": Read()},
+    reads={"issued_forecasts": Read(_longest_horizon_in_days), "hourly_census": Read()},
 )
 def forecast_accuracy(step: Step) -> pd.DataFrame:
     """Every published forecast whose reading arrived on this day, beside that reading."""
-    return monitoring.score_arrivals(step.read("forecasts"), step.read("hourly_census"))
+    return monitoring.score_arrivals(step.read("issued_forecasts"), step.read("hourly_census"))
 
 
 @gated_asset(

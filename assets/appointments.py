@@ -37,7 +37,9 @@ def _clinics(step: Step) -> daily.Clinics:
     return daily.Clinics(*given, step.settings.appointments, step.day)
 
 
-@gated_asset(tables.ATTENDANCE_HISTORY, source=_FILES, settings=_SETTINGS, weekly=True)
+@gated_asset(
+    tables.ATTENDANCE_HISTORY, expires=True, source=_FILES, settings=_SETTINGS, weekly=True
+)
 def attendance_history(step: Step) -> pd.DataFrame:
     """The appointments before this week and how they ended, from inbox/appointments."""
     rows, first = (
@@ -62,7 +64,7 @@ def clinic_sessions(step: Step) -> pd.DataFrame:
     return read_sessions(newest, step.settings, step.day + timedelta(1), last)
 
 
-@gated_asset(tables.ATTENDANCE_MODEL, **_WEEKLY, kind="scikitlearn")
+@gated_asset(tables.ATTENDANCE_MODEL, expires=True, **_WEEKLY, kind="scikitlearn")
 def attendance_model(step: Step) -> pd.DataFrame:
     """The population prior, the clinic clusters, and the weights of a patient's own record."""
     rows = step.read("attendance_history")

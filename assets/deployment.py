@@ -34,10 +34,6 @@ def _network(step: Step) -> Network:
     )
 
 
-def _earlier_calls(step: Step) -> pd.DataFrame:
-    return step.earlier(tables.CALL_INS, MEMORY_DAYS)
-
-
 @gated_asset(tables.STAFFING, source=folder_source("staffing"), **_INPUT)
 def nurse_staffing(step: Step) -> pd.DataFrame:
     """Regular nurses per unit and shift over the planning horizon, from inbox/staffing."""
@@ -67,7 +63,8 @@ def on_call_plan(step: Step) -> pd.DataFrame:
     if (issued := step.issued()) is not None:
         return issued
     before = step.latest(tables.ON_CALL, step.day - timedelta(1))
-    listings = daily.with_calls(before, _earlier_calls(step))
+    # Call-ins come after this asset, so a backfill has none yet. Past listings stand for them.
+    listings = as_listings(before.assign(called=before["date"] <= pd.Timestamp(step.day)))
     rows, findings = daily.extend_list(
         _network(step),
         step.read("scenarios"),
@@ -86,7 +83,7 @@ def call_ins(step: Step) -> pd.DataFrame:
     """For each nurse who is on call tomorrow: whether they go, or work at home."""
     if (issued := step.issued()) is not None:
         return issued
-    listings = daily.with_calls(step.read("on_call_plan"), _earlier_calls(step))
+    listings = daily.with_calls(step.read("on_call_plan"), step.earlier(MEMORY_DAYS))
     rows, findings = daily.tomorrow(_network(step), step.read("scenarios"), listings, step.day)
     step.findings.extend(findings)
     return rows

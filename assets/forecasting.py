@@ -27,6 +27,7 @@ def _history(step: Step) -> Panel:
 
 @gated_asset(
     tables.FORECAST_INPUTS,
+    expires=True,
     reads={"features": Read(), "hourly_census": _LONGEST_LAG},
     settings=("forecast", "calendar"),
 )
@@ -46,7 +47,7 @@ def forecast_status(step: Step) -> pd.DataFrame:
     return status.unit_status(step.read("hourly_census"), heard_from, step.clock)
 
 
-@gated_asset(tables.FORECAST_TRIALS, **_WEEKLY, kind="lightgbm")
+@gated_asset(tables.FORECAST_TRIALS, expires=True, **_WEEKLY, kind="lightgbm")
 def forecast_trials(step: Step) -> pd.DataFrame:
     """Each model's forecasts over the validation period, from a fit that ends before it."""
     return training.trials(_history(step), step.settings.forecast)
@@ -58,7 +59,7 @@ def forecast_choices(step: Step) -> pd.DataFrame:
     return choose(step.read("forecast_trials"))
 
 
-@gated_asset(tables.FORECAST_MODELS, **_WEEKLY, kind="lightgbm")
+@gated_asset(tables.FORECAST_MODELS, expires=True, **_WEEKLY, kind="lightgbm")
 def forecast_models(step: Step) -> pd.DataFrame:
     """The week's models, fitted on all of the history."""
     return training.fit(_history(step), step.settings.forecast)

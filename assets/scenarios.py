@@ -32,6 +32,7 @@ def scenario_scores(step: Step) -> pd.DataFrame:
 
 @gated_asset(
     tables.SCENARIO_MODEL,
+    expires=True,
     reads={**_HISTORY, "scenario_scores": Read()},
     settings=_SETTINGS,
     weekly=True,
@@ -47,6 +48,7 @@ def scenario_model(step: Step) -> pd.DataFrame:
 
 @gated_asset(
     tables.SCENARIOS,
+    expires=True,
     reads={**_HISTORY, "unit_status": Read(), "scenario_model": Read()},
     settings=_SETTINGS,
 )

@@ -44,7 +44,7 @@ def _outlook(step: Step) -> forecasts.Outlook:
     return forecasts.Outlook(panel, panel.origins([panel.last]), trained, settings)
 
 
-@gated_asset(tables.SUPPLY_HISTORY, source=_FILES, settings=_SETTINGS, weekly=True)
+@gated_asset(tables.SUPPLY_HISTORY, expires=True, source=_FILES, settings=_SETTINGS, weekly=True)
 def supply_history(step: Step) -> pd.DataFrame:
     """Daily consumption per item before this week, from inbox/supplies."""
     first = step.day - timedelta(step.settings.supplies.training_days)
@@ -63,7 +63,7 @@ def supply_items(step: Step) -> pd.DataFrame:
     return read_items(step.pipeline.inbox.oldest_first("items")[-1], step.settings)
 
 
-@gated_asset(tables.SUPPLY_TRIALS, **_WEEKLY, kind="pytorch")
+@gated_asset(tables.SUPPLY_TRIALS, expires=True, **_WEEKLY, kind="pytorch")
 def supply_trials(step: Step) -> pd.DataFrame:
     """Each model's forecasts over the validation period, from a fit that ends before it."""
     return training.trials(*_panel(step, step.read("supply_history"), step.day - timedelta(1)))
@@ -75,7 +75,7 @@ def supply_choices(step: Step) -> pd.DataFrame:
     return forecasts.choose(step.read("supply_trials"))
 
 
-@gated_asset(tables.SUPPLY_MODELS, **_WEEKLY, kind="pytorch")
+@gated_asset(tables.SUPPLY_MODELS, expires=True, **_WEEKLY, kind="pytorch")
 def supply_models(step: Step) -> pd.DataFrame:
     """The week's models, fitted on all of the history."""
     return training.fit(*_panel(step, step.read("supply_history"), step.day - timedelta(1)))

@@ -1,29 +1,50 @@
-"""The whole pipeline: a first load of real census, a rerun, and the demo."""
+"""A site's first load, one more day, a day with nothing new and a backfill, at several sizes."""
 
-import shutil
+import sys
 import tempfile
+from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.harness import row, shared, telesched
+from benchmarks.harness import row, telesched
+from telesched_pipeline.demo import ZONE
+from telesched_pipeline.demo.flow import simulate
+
+LAST = date(2025, 10, 1)  # a Wednesday, so one more day retrains nothing
+CASES = {"usual": (9, 640), "90 units": (90, 640), "1 year": (9, 365), "5 years": (9, 1826)}
 
 
-def main(scratch: Path) -> None:
-    site = scratch / "site"
-    telesched("init", site)
-    shutil.copy(shared() / "data" / "census" / "montreal_hourly.csv", site / "inbox" / "census")
-    first = telesched("run", site)
-    forecasts = pd.read_csv(site / "outbox" / "2025-04-30" / "forecasts.csv")
-    units, horizons = forecasts["unit"].nunique(), forecasts["horizon"].nunique()
-    row(f"First load: {units} units, {horizons} horizons", first)
-    before = {path: path.stat().st_mtime_ns for path in site.rglob("*")}
-    again = telesched("run", site)
-    changed = sum(before.get(path) != path.stat().st_mtime_ns for path in site.rglob("*"))
-    row(f"Again: {changed} files changed", again)
-    row("Demo", telesched("demo", scratch / "demo"))
+def make_site(site: Path, units: int, days: int) -> pd.DataFrame:
+    """Synthetic hourly census. Returns the day after the inbox's last."""
+    first, last = LAST - timedelta(days - 1), LAST + timedelta(1)
+    parts = [simulate(first, last, ZONE, seed)["census"] for seed in range(units // 9)]
+    rows = pd.concat(part.assign(unit=part["unit"] + f" {n}") for n, part in enumerate(parts))
+    telesched("init", site, "--timezone", ZONE)
+    is_new = rows["time"] >= pd.Timestamp(last)
+    rows[~is_new].to_csv(site / "inbox/census/history.csv", index=False)
+    return rows[is_new]
+
+
+def measure_site(name: str) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        site = Path(scratch) / "site"
+        new_day = make_site(site, *CASES[name])
+        runs = [telesched("run", site)]
+        new_day.to_csv(site / "inbox/census/new.csv", index=False)
+        runs += [telesched("run", site), telesched("run", site)]
+        if name == "usual":
+            span = "--from", LAST - timedelta(99), "--to", LAST - timedelta(10)
+            runs.append(telesched("backfill", site, *span, "--assets", "+forecasts"))
+        row(name, *runs)
+
+
+def demo() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        row("demo", telesched("demo", Path(scratch) / "site"))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary))
+    row("Site", "First load", "One more day", "Nothing new", "90-day backfill")
+    for case in sys.argv[1:] or [*CASES, "demo"]:
+        demo() if case == "demo" else measure_site(case)

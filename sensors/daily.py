@@ -1,4 +1,4 @@
-"""Run yesterday every morning, even without its feeds, so that a silent feed is noticed."""
+"""Run yesterday and any missed days every morning, even without their feeds."""
 
 from datetime import date, timedelta
 
@@ -6,6 +6,8 @@ import dagster as dg
 
 from telesched_pipeline.config import Settings
 from telesched_pipeline.orchestration.assets import SiteResource
+from telesched_pipeline.orchestration.graph import range_tags
+from telesched_pipeline.orchestration.planner import Run, output_days
 
 
 def daily_schedule(job: str, start: date, settings: Settings) -> dg.ScheduleDefinition:
@@ -25,6 +27,8 @@ def daily_schedule(job: str, start: date, settings: Settings) -> dg.ScheduleDefi
         if pipeline.last_day is None or yesterday < start:
             return dg.SkipReason("The site has no input for yesterday or before.")
         assets = [dg.AssetKey(name) for name in pipeline.active]
-        return dg.RunRequest(partition_key=str(yesterday), asset_selection=assets)
+        # After downtime Dagster fires only the last tick, so this one covers the missed days.
+        days = Run((), max(start, min(output_days(pipeline, yesterday))), yesterday)
+        return dg.RunRequest(asset_selection=assets, tags=range_tags(days))
 
     return schedule

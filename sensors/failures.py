@@ -1,17 +1,49 @@
-"""Alert on runs that die outside a step. Steps and gates raise their own alerts."""
+"""Alert on runs that die outside a step, and on failing sensors. Steps raise their own alerts."""
 
 import dagster as dg
 
-from telesched_pipeline.orchestration.assets import SiteResource
-from telesched_pipeline.quality.alerts import Alert, raise_alerts
+from telesched_pipeline.quality.alerts import Alert
+
+_ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE]
+_RECENT_RUNS = 20
 
 
-@dg.run_failure_sensor(default_status=dg.DefaultSensorStatus.RUNNING, description=__doc__)
-def run_failure_alert(context: dg.RunFailureSensorContext, site: SiteResource) -> None:
-    if context.get_step_failure_events():
-        return
-    run = context.dagster_run
-    day = run.tags.get("dagster/partition") or run.tags.get("dagster/asset_partition_range_end", "")
-    remedy = f"See run {run.run_id} in the Dagster UI, then launch it again."
-    alert = Alert("block", run.job_name, day, "run_succeeds", 1, "The run died.", remedy=remedy)
-    raise_alerts(site.pipeline().site.alert_log, [alert])
+def dead_run(instance: dg.DagsterInstance) -> dict[str, Alert]:
+    """The latest run that died, unless one has succeeded since."""
+    records = instance.get_run_records(
+        dg.RunsFilter(statuses=_ENDED), _RECENT_RUNS, "update_timestamp"
+    )
+    for run in (record.dagster_run for record in records):
+        if run.is_success:
+            break
+        if not instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE):
+            day = run.tags.get("dagster/partition") or run.tags.get(
+                "dagster/asset_partition_range_end", ""
+            )
+            holds, remedy = (
+                "Days that it did not reach.",
+                f"See run {run.run_id} in the Dagster UI, and launch it again.",
+            )
+            return {
+                "died": Alert(
+                    "block", run.job_name, day, "run_succeeds", 1, "A run died.", holds, remedy
+                )
+            }
+    return {}
+
+
+def failing_automation(instance: dg.DagsterInstance) -> dict[str, Alert]:
+    """The sensors and schedules whose last finished tick failed."""
+    alerts = {}
+    for state in instance.all_instigator_state():
+        ticks = instance.get_ticks(state.instigator_origin_id, state.selector_id, limit=2)
+        statuses = [tick.status.value for tick in ticks if tick.status.value != "STARTED"]
+        if statuses[:1] == ["FAILURE"]:
+            name, remedy = (
+                state.instigator_name,
+                "See its last tick under Automation in the Dagster UI.",
+            )
+            alerts[name] = Alert(
+                "block", name, "", "tick_succeeds", 1, "It fails.", "It starts no run.", remedy
+            )
+    return alerts

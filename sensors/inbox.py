@@ -9,17 +9,12 @@ import dagster as dg
 
 from telesched_pipeline.files import digest
 from telesched_pipeline.orchestration.assets import SiteResource
-from telesched_pipeline.orchestration.graph import range_tags
+from telesched_pipeline.orchestration.graph import GOING, PLANNED, range_tags
 from telesched_pipeline.orchestration.planner import next_run
-from telesched_pipeline.orchestration.runner import alert_unreadable
+from telesched_pipeline.orchestration.watch import track_inbox
+from telesched_pipeline.quality.alerts import AlertLog
 
 _SETTLE_SECONDS = 5
-_BUSY = [
-    dg.DagsterRunStatus.QUEUED,
-    dg.DagsterRunStatus.STARTING,
-    dg.DagsterRunStatus.STARTED,
-    dg.DagsterRunStatus.CANCELING,
-]
 
 
 def inbox_sensor(job: str, start: date) -> dg.SensorDefinition:
@@ -33,18 +28,21 @@ def inbox_sensor(job: str, start: date) -> dg.SensorDefinition:
     def sensor(
         context: dg.SensorEvaluationContext, site: SiteResource
     ) -> dg.RunRequest | dg.SkipReason:
-        if context.instance.get_runs(dg.RunsFilter(statuses=_BUSY), limit=1):
+        going = context.instance.get_runs(dg.RunsFilter(statuses=GOING))
+        if any("dagster/backfill" not in run.tags for run in going):
             return dg.SkipReason("A run is in progress.")
         files = _watched(Path(site.root))
         if any(0 <= time.time() - changed < _SETTLE_SECONDS for changed, _ in files.values()):
             return dg.SkipReason("A file may still be being written.")
-        seen = {"files": digest(files), "runs": context.instance.get_run_ids(limit=1)}
+        # The report shows standing alerts, so a change among them counts too.
+        standing = sorted(AlertLog(Path(site.root) / "alerts.jsonl").standing())
+        seen = {"files": digest([files, standing]), "runs": context.instance.get_run_ids(limit=1)}
         cursor = json.loads(context.cursor or "{}")
         if cursor.get("seen") == seen:
             return dg.SkipReason("Nothing has changed.")
 
         pipeline = site.pipeline()
-        alert_unreadable(pipeline)
+        track_inbox(pipeline)
         run = pipeline.last_day and next_run(pipeline, pipeline.last_day, earliest=start)
         request = digest([seen["files"], run])
         context.update_cursor(json.dumps({"seen": seen, "request": request}))
@@ -55,7 +53,7 @@ def inbox_sensor(job: str, start: date) -> dg.SensorDefinition:
         if cursor.get("request") == request:
             return dg.SkipReason("The last run got no further. See its log and alerts.jsonl.")
         assets = [dg.AssetKey(name) for name in run.assets]
-        return dg.RunRequest(asset_selection=assets, tags=range_tags(run))
+        return dg.RunRequest(asset_selection=assets, tags=range_tags(run) | {PLANNED: "true"})
 
     return sensor
 

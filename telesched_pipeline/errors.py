@@ -1,4 +1,4 @@
-"""The error that a user can put right."""
+"""The errors that a user can put right."""
 
 import re
 from collections.abc import Sequence
@@ -30,3 +30,7 @@ def raise_all(problems: Sequence[str]) -> None:
     if len(problems) > _MOST_PROBLEMS:
         lines.append(f"... and {len(problems) - _MOST_PROBLEMS} more")
     raise InputError("\n".join(lines))
+
+
+class RunError(Exception):
+    """A run died of something other than its input. The message holds no data and no secret."""

@@ -10,6 +10,8 @@ from pathlib import Path
 from string import Template
 from typing import Self
 
+from filelock import BaseFileLock, FileLock
+
 from telesched_pipeline.config import Settings, load_toml, validated
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import write_whole
@@ -17,6 +19,8 @@ from telesched_pipeline.templates import template
 
 SITE_VARIABLE = "TELESCHED_SITE"
 KEY_VARIABLE = "TELESCHED_PATIENT_KEY"
+POSTGRES_VARIABLE = "TELESCHED_POSTGRES_URL"
+BROKER_VARIABLE = "TELESCHED_BROKER_URL"
 SETTINGS_FILE = "telesched.toml"
 
 _INPUT_TEMPLATES = {
@@ -92,9 +96,12 @@ class Site:
     def outbox(self, day: date) -> Path:
         return self.root / "outbox" / day.isoformat()
 
-    @property
-    def alert_log(self) -> Path:
-        return self.root / "alerts.jsonl"
+    def lock_path(self, name: str) -> Path:
+        return self.root / "locks" / name
+
+    def lock(self, name: str) -> BaseFileLock:
+        """Among all the processes and machines that share the site."""
+        return FileLock(self.lock_path(name), thread_local=False)
 
     @property
     def dagster_home(self) -> Path:

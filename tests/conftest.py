@@ -1,11 +1,21 @@
+import json
 import os
 import shutil
+import threading
+from collections import defaultdict
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from support import census_frame, make_site, telesched
+from faults import new_days
+from support import census_frame, make_site, tables, telesched
 
 from telesched_pipeline.rostering.search.budget import Budget
+
+# No test may reach the servers that the developer's own environment names.
+for name in [name for name in os.environ if name.startswith("TELESCHED_")]:
+    if name not in ("TELESCHED_SHARED", "TELESCHED_SERVICES"):
+        del os.environ[name]
 
 
 @pytest.fixture(autouse=True)
@@ -35,3 +45,46 @@ def loaded_site(tmp_path_factory):
 @pytest.fixture
 def site(loaded_site, tmp_path):
     return shutil.copytree(loaded_site, tmp_path / "site")
+
+
+@pytest.fixture
+def webhook():
+    """A local server. `bodies` has what it took by path, and `refusals` counts down to success."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            server.refusals -= 1
+            if server.refusals < 0:
+                server.bodies[self.path].append(body)
+            self.send_response(200 if server.refusals < 0 else 503)
+            self.end_headers()
+
+        def log_message(self, *_):
+            """Keep the test output clean."""
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.bodies, server.refusals = defaultdict(list), 0
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture(scope="session")
+def services():
+    """With TELESCHED_SERVICES set, a missing server fails the test and never skips it."""
+    if not os.environ.get("TELESCHED_SERVICES"):
+        pytest.skip("needs PostgreSQL, Redis, Chromium or a mount; set TELESCHED_SERVICES=1")
+    import services
+
+    return services
+
+
+@pytest.fixture(scope="session")
+def clean(loaded_site, tmp_path_factory):
+    """The tables after an undisturbed run of `new_days`."""
+    root = shutil.copytree(loaded_site, tmp_path_factory.mktemp("clean") / "site")
+    new_days(root)
+    assert telesched("run", root).code == 0
+    return tables(root)

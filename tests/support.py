@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -10,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from telesched_pipeline.cli import main
 from telesched_pipeline.clock import Clock
+from telesched_pipeline.files import digest
 from telesched_pipeline.site import Site
 from telesched_pipeline.tables.feeds import CENSUS
 
@@ -85,7 +88,8 @@ def census_frame(first="2025-03-01", last="2025-03-19", units=("East", "West"), 
 def as_table(frame, clock, table=CENSUS):
     """Wall-clock rows as the reader would give them."""
     times = clock.instants(frame["time"], ~frame.duplicated(["time", "unit"]))
-    return table.conform(frame.assign(time=times, day=clock.day_of(times), readings=1))
+    rows = frame.assign(time=times, day=clock.day_of(times), readings=1, implied_census=np.nan)
+    return table.conform(rows)
 
 
 def make_site(root, census=None, settings=QUICK):
@@ -114,3 +118,19 @@ def alerts(root, severity="block"):
     log = root / "alerts.jsonl"
     lines = log.read_text().splitlines() if log.exists() else []
     return [alert for alert in map(json.loads, lines) if alert["severity"] == severity]
+
+
+def tables(root):
+    """Every published partition's rows, as read from its file, by table and day."""
+    paths = sorted(root.glob("lake/*/*.parquet"))
+    return {
+        (p.parent.name, p.stem): digest(pq.read_table(p).to_pylist())
+        for p in paths
+        if p.parent.name != "outbox"
+    }
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

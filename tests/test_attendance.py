@@ -134,7 +134,7 @@ def test_midnight_stamps_stay_on_their_day_and_ids_are_hashed(tmp_path):
     assert list(rows["outcome"].fillna("")) == ["attended", ""] and "007" not in set(
         rows["patient"]
     )
-    with pytest.raises(InputError, match=r"row 2, column outcome.*not attended"):
+    with pytest.raises(InputError, match=r"row 2, column status.*not attended"):
         read(tmp_path, HEADER + "1,7,2025-01-02,2025-01-01,left")
 
 

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 from support import REPO, ZONE, alerts, census_frame, drop, make_site
 
-from telesched_pipeline.orchestration.graph import JOB, build_definitions
+from telesched_pipeline.orchestration.graph import JOB, RANGE_TAGS, build_definitions
 from telesched_pipeline.orchestration.instance import open_instance
 from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.site import Site
@@ -25,11 +25,11 @@ def backdate(root):
         os.utime(path, (path.stat().st_mtime - 60,) * 2)
 
 
-def tick(defs, instance, cursor=None):
+def tick(defs, instance, cursor=None, name="inbox_sensor"):
     context = dg.build_sensor_context(
         instance, cursor, definitions=defs, resources={"site": defs.resources["site"]}
     )
-    return defs.resolve_sensor_def("inbox_sensor").evaluate_tick(context)
+    return defs.resolve_sensor_def(name).evaluate_tick(context)
 
 
 def launch(defs, instance, request):
@@ -88,30 +88,44 @@ def test_the_sensor_runs_what_is_new_and_then_rests(site):
     assert (site / "outbox/2025-03-20/forecasts.csv").exists()
 
 
-def test_the_schedule_runs_yesterday_in_the_site_zone(loaded_site):
-    defs = definitions(loaded_site)
+def scheduled(root, when):
+    defs = definitions(root)
     context = dg.build_schedule_context(
-        scheduled_execution_time=datetime(2025, 3, 20, 5, tzinfo=ZoneInfo(ZONE)),
+        scheduled_execution_time=when,
         resources={"site": defs.resources["site"]},
         repository_def=defs.get_repository_def(),
     )
     schedule = defs.resolve_schedule_def("daily_schedule")
-    [request] = schedule.evaluate_tick(context).run_requests
-    assert (request.partition_key, schedule.execution_timezone) == ("2025-03-19", ZONE)
+    assert schedule.execution_timezone == ZONE
+    return schedule.evaluate_tick(context).run_requests[0]
 
 
-def test_a_run_that_dies_outside_a_step_raises_an_alert(site):
+def test_the_schedule_runs_yesterday_in_the_site_zone(loaded_site):
+    request = scheduled(loaded_site, datetime(2025, 3, 20, 5, tzinfo=ZoneInfo(ZONE)))
+    assert request.tags["dagster/partition"] == "2025-03-19"
+
+
+def test_after_downtime_the_schedule_covers_the_missed_days(loaded_site):
+    request = scheduled(loaded_site, datetime(2025, 3, 24, 5, tzinfo=ZoneInfo(ZONE)))
+    assert [request.tags[name] for name in RANGE_TAGS] == ["2025-03-20", "2025-03-23"]
+
+
+def test_the_alert_sensor_tells_of_a_killed_run_a_late_feed_and_broken_settings(site):
     defs = definitions(site)
     with open_instance(Site.open(site)) as instance:
-        run = instance.create_run_for_job(
-            defs.resolve_job_def(JOB), tags={"dagster/partition": "2025-03-19"}
-        )
-        context = dg.build_run_status_sensor_context(
-            "run_failure_alert",
-            instance.report_run_failed(run),
-            instance,
-            run,
-            resources={"site": defs.resources["site"]},
-        )
-        defs.resolve_sensor_def("run_failure_alert")(context.for_run_failure())
-    assert [(a["day"], a["expectation"]) for a in alerts(site)] == [("2025-03-19", "run_succeeds")]
+        tags = {"dagster/partition": "2025-03-19", "telesched/owner": "run-gone"}
+        status = dg.DagsterRunStatus.STARTED
+        run = instance.create_run_for_job(defs.resolve_job_def(JOB), tags=tags, status=status)
+        with Site.open(site).lock("run-gone"):
+            tick(defs, instance, name="alert_sensor")
+            assert alerts(site) == []
+        for _ in range(2):
+            tick(defs, instance, name="alert_sensor")
+        assert instance.get_run_by_id(run.run_id).is_failure
+        assert [(a["day"], a["expectation"]) for a in alerts(site)] == [
+            ("2025-03-19", "run_succeeds")
+        ]
+        (site / "telesched.toml").write_text("timezone = ")
+        tick(defs, instance, name="alert_sensor")
+    assert "not valid TOML" in alerts(site)[-1]["message"]
+    assert [a["table"] for a in alerts(site, "warn") if "late" in a["message"]] == ["census"]

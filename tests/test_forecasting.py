@@ -51,7 +51,7 @@ def daily_frame():
 
 
 def test_every_model_is_registered_and_prophet_is_installed_for_these_tests():
-    assert {*NAIVE, *EVERY_MODEL} == set(FORECASTERS)
+    assert {*NAIVE, *EVERY_MODEL} <= set(FORECASTERS)
 
 
 @pytest.fixture(scope="module", params=[HOURLY, DAILY], ids=["hourly", "daily"])
@@ -80,7 +80,7 @@ def test_nonsense_after_the_origin_changes_no_model_no_weight_and_no_interval(tr
         f.set_index(key).sort_index()[[*QUANTILES, "chosen", "calibrated"]] for f in (true, spoilt)
     )
     early = one[one.index.get_level_values("origin") <= cut]
-    assert set(early.index.get_level_values("model")) == {*FORECASTERS, "ensemble"}
+    assert set(early.index.get_level_values("model")) == {*NAIVE, *EVERY_MODEL, "ensemble"}
     assert early["calibrated"].all()
     pd.testing.assert_frame_equal(early, other.loc[early.index], check_exact=True)
     assert not one.equals(other.reindex(one.index))

@@ -8,9 +8,9 @@ import pytest
 from support import alerts, census_frame, contents, drop, telesched
 
 from telesched_pipeline.orchestration.instance import open_instance
+from telesched_pipeline.orchestration.launch import execute
 from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.orchestration.planner import Run
-from telesched_pipeline.orchestration.runner import execute
 from telesched_pipeline.site import Site
 
 

@@ -77,12 +77,12 @@ def test_coverage_dates(text, days):
 @pytest.mark.parametrize(
     ("word", "cells", "cause"),
     [
-        ("contract", {"D4": "many"}, "row 4, column total"),
-        ("contract", {"B5": "Temp"}, "row 5, column type"),
+        ("contract", {"D4": "many"}, "row 4, column Total shift count"),
+        ("contract", {"B5": "Temp"}, "row 5, column Contract type"),
         ("contract", {"F3": "Nights shift count"}, "'Nights shift count' is not understood"),
         ("Availability", {"C4": "maybe"}, "row 4, column 3"),
         ("Availability", {"A4": "Mon"}, "31 days from a Mon, but 2025-10"),
-        ("Coverage", {"C4": date(2025, 4, 5)}, "row 4, column dates.*Excel"),
+        ("Coverage", {"C4": date(2025, 4, 5)}, "row 4, column Coverage dates.*Excel"),
         ("volume", {"B4": -1}, "row 4.*negative"),
     ],
 )

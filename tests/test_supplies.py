@@ -141,7 +141,7 @@ def test_the_readers_add_up_a_day_and_name_what_is_wrong(tmp_path):
     path.write_text("item,service level\nG,98%\nH,0.9")
     assert list(read_items(path, Settings())["service_level"]) == [0.98, 0.9]
     path.write_text("item,pack size\nG,0")
-    with pytest.raises(InputError, match="row 2, column pack_size"):
+    with pytest.raises(InputError, match="row 2, column pack size"):
         read_items(path, Settings())
 
 

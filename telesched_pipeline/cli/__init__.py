@@ -9,7 +9,7 @@ import typer
 
 from telesched_pipeline.cli import backtest, check, clinics, deploy, rosters, sites
 from telesched_pipeline.cli.console import complain
-from telesched_pipeline.errors import InputError
+from telesched_pipeline.errors import InputError, RunError
 
 app = typer.Typer(
     help="Census forecasts, scenarios and provider schedules from a health system's daily feeds.",
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, and so the data
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(sites.demo, sites.init, sites.run, sites.ui, check.check),
+    *(sites.demo, sites.init, sites.run, sites.backfill, sites.ui, sites.worker, check.check),
     *(backtest.backtest, rosters.roster, rosters.repair, rosters.audit, deploy.deploy),
     *(clinics.noshow, clinics.book),
 )
@@ -32,6 +32,9 @@ def main(args: list[str] | None = None) -> None:
     except InputError as error:
         complain(str(error))
         raise SystemExit(2) from None
+    except RunError as error:
+        complain(str(error))
+        raise SystemExit(1) from None
     except OSError as error:
         complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
         is_misuse = isinstance(

@@ -4,12 +4,16 @@ import os
 import sys
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from telesched_pipeline.cli.console import complain, console, progress, warn
-from telesched_pipeline.errors import InputError
+from telesched_pipeline.cli.options import First, Last
+from telesched_pipeline.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from telesched_pipeline.orchestration.runner import Summary
 
 SiteFolder = Annotated[Path, typer.Argument(metavar="SITE", help="The site's folder.")]
 
@@ -75,14 +79,59 @@ def run(
         summary = bring_up_to(site, date.date() if date else None)
     if not summary.runs:
         console.print(f"Nothing new up to {summary.day}")
+    _finish(summary, site.outbox(summary.day) / "report.html")
+
+
+def backfill(
+    folder: SiteFolder,
+    first: First,
+    last: Last,
+    assets: Annotated[str, typer.Option(help="Such as +forecasts,scenarios+. Default: all.")] = "",
+) -> None:
+    """Recompute those days, where their inputs, settings or code have changed.
+
+    In --assets, +name adds what is above an asset, and name+ what is below it.
+
+    Example: telesched backfill my-site --from 2025-03-01 --to 2025-03-31
+    """
+    from telesched_pipeline.orchestration import runner
+    from telesched_pipeline.site import Site
+
+    if last < first:
+        raise InputError("--to is before --from")
+    site = Site.open(folder)
+    with progress(f"Backfilling {site.settings.name}"):
+        summary = runner.backfill(site, first.date(), last.date(), assets.replace(",", " ").split())
+    if not summary.runs:
+        console.print("Those days are up to date")
+    _finish(summary, site.outbox(summary.day) / "report.html")
+
+
+def _finish(summary: "Summary", report: Path) -> None:
     for line in summary.held_earlier:
         warn(line)
     for line in (*summary.failures, *summary.bad_input):
         complain(line)
-    report = site.outbox(summary.day) / "report.html"
     if report.exists():
         typer.echo(report)
     raise typer.Exit(2 if summary.bad_input else 1 if summary.failures else 0)
+
+
+def worker(
+    folder: SiteFolder,
+    name: Annotated[str, typer.Option(help="Unique among the workers.")] = "worker@%h",
+    processes: Annotated[int, typer.Option(min=1, help="Steps to take at once.")] = 1,
+) -> None:
+    """Take steps from the broker, for a site whose platform.executor is celery.
+
+    Example: telesched worker my-site --name one
+    """
+    from telesched_pipeline.orchestration.workers import work
+    from telesched_pipeline.site import Site
+
+    settings = Site.open(folder).settings
+    console.print(f"Taking steps for {settings.name} (stop with Ctrl-C)")
+    work(settings, name, processes)
 
 
 def ui(
@@ -99,7 +148,12 @@ def ui(
 
     site = Site.open(folder)
     Pipeline(site)  # a lake that cannot be opened is reported here, not in the server's log
-    open_instance(site).dispose()  # or else the server and the daemon race to create it
+    try:
+        open_instance(site).dispose()  # or else the server and the daemon race to create it
+    except InputError:
+        raise
+    except Exception as error:  # its text could hold the database's password
+        raise RunError(f"Dagster's storage did not open: {type(error).__name__}.") from error
     console.print(f"Starting the UI at http://127.0.0.1:{port} (stop it with Ctrl-C)")
     command = ["dagster", "dev", "-m", "telesched_pipeline.definitions", "--host", "127.0.0.1"]
     os.chdir(site.root)

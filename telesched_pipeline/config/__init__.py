@@ -15,6 +15,7 @@ from telesched_pipeline.config.nursing import (
     ScenarioSettings,
     VaeSettings,
 )
+from telesched_pipeline.config.operations import AlertSettings, PlatformSettings, WarehouseSettings
 from telesched_pipeline.config.supplies import SupplySettings
 
 __all__ = [
@@ -91,7 +92,7 @@ class Settings(Section):
     timezone: Zone = "UTC"
     synthetic: bool = False
     run_at_hour: int = Field(5, ge=0, le=23)
-    catch_up_days: int = Field(7, ge=0)
+    catch_up_days: int = Field(14, ge=0)
     input: InputSettings = InputSettings()
     calendar: CalendarSettings = CalendarSettings.model_construct()  # `holidays` loads slowly
     forecast: ForecastSettings = ForecastSettings()
@@ -100,5 +101,8 @@ class Settings(Section):
     deployment: DeploymentSettings = DeploymentSettings()
     appointments: AppointmentSettings = AppointmentSettings()
     supplies: SupplySettings = SupplySettings()
+    alerts: AlertSettings = AlertSettings()
+    platform: PlatformSettings = PlatformSettings()
+    warehouse: WarehouseSettings = WarehouseSettings()
     roster: RosterSettings = RosterSettings()
     demand: DemandSettings = DemandSettings()

@@ -8,18 +8,7 @@ from telesched_pipeline.config.base import Section
 
 LONGEST_HORIZON = 1000
 Horizon = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
-ModelName = Literal[
-    "linear",
-    "lightgbm",
-    "random_forest",
-    "arima",
-    "ets",
-    "lstm",
-    "prophet",
-    "tsb",
-    "stacked_lstm",
-    "stacked_lstm_dropout",
-]
+ModelName = Literal["linear", "lightgbm", "random_forest", "arima", "ets", "lstm", "prophet"]
 
 
 class Linear(Section):

@@ -27,6 +27,7 @@ from telesched_pipeline.site import Site
 from telesched_pipeline.tables.feeds import ADT, CENSUS, UNITS
 
 Tables = dict[str, pd.DataFrame]
+_DERIVED = "derived"
 _ROWS_PER_GROUP = 50_000
 
 
@@ -52,7 +53,11 @@ class Inbox:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._cache = site.root / "cache"
+        self._cache = (
+            site.root
+            / "cache"
+            / digest([site.settings.timezone, site.settings.input, code_version()])
+        )
         self._files: dict[str, list[Path]] = {}
         self._cut: dict[str, list[Path]] = {}
 
@@ -127,6 +132,22 @@ class Inbox:
             self._files[table] = sorted(stamps.keys() - cut, key=lambda path: (stamps[path], path))
         return self._files[table]
 
+    def spent_cache(self) -> list[Path]:
+        """Cache files of other code or settings, or of files that are gone. Indexes come first."""
+        folders = [folder.name for folder in self._site.inbox("").glob("*/")]
+        present = {file_digest(path) for folder in folders for path in self.oldest_first(folder)}
+        in_use = {part.cache.name.partition(".")[0] for part in self._scan.parts}
+
+        def is_spent(path: Path) -> bool:
+            key = path.name.partition(".")[0]
+            return path.parent != self._cache or not (
+                key in in_use or key.partition("-")[0] in present
+            )
+
+        return sorted(
+            filter(is_spent, self._cache.parent.glob("*/*")), key=lambda path: path.suffix
+        )
+
     def _whole(
         self, folder: str, read: Callable[[Path], pd.DataFrame], *terms: object
     ) -> pd.DataFrame:
@@ -139,9 +160,9 @@ class Inbox:
             parts.append(pd.read_parquet(cached))
         return pd.concat(parts, ignore_index=True)
 
-    def _key(self, *terms: object) -> str:
-        settings = self._site.settings
-        return digest([*terms, settings.timezone, settings.input, code_version()])
+    @staticmethod
+    def _key(content: str, *terms: object) -> str:
+        return f"{content}-{digest(terms)}"
 
     def _parts(self, table: str) -> list[_Part]:
         return [part for part in self._scan.parts if part.table == table and part.days]
@@ -170,7 +191,7 @@ class Inbox:
         if records := [part.cache for part in scan.parts if part.table == RECORDS]:
             # Without census files of its own, a site takes the census that ADT implies.
             alone = not self.oldest_first(CENSUS.name)
-            key = self._key([path.name for path in records], alone)
+            key = self._key(_DERIVED, [path.name for path in records], alone)
             add(ADT.name, partial(self._cached, key, partial(self._derived, records, alone)))
         return scan
 

@@ -4,9 +4,13 @@ A file carries its own record, so that rows and provenance are published by one 
 """
 
 import dataclasses
+import functools
 import io
 import json
+import os
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -22,6 +26,8 @@ from telesched_pipeline.findings import Finding
 from telesched_pipeline.tables.contract import Table, to_frame
 
 FORMAT_VERSION = 1
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_SMALL_FILE = 16_000
 _RECORD_KEY = b"telesched"
 
 
@@ -69,37 +75,46 @@ class Lake:
         return self._quarantine / table / f"{day}.csv"
 
     def days(self, table: str) -> list[date]:
-        return _days_in(self.root / table, "parquet")
+        return _days_in(self.root / table, ".parquet")
+
+    def versions(self, table: str) -> dict[date, list[int]]:
+        """For each day, numbers that change whenever it is published or held."""
+        found: dict[date, list[int]] = {}
+        for folder, suffix in (
+            (self.root / table, ".parquet"),
+            (self._quarantine / table, ".json"),
+        ):
+            for day in _days_in(folder, suffix):
+                found.setdefault(day, []).extend(_version(f"{folder}/{day}{suffix}") or ())
+        return found
 
     def record(self, table: str, day: date) -> Record | None:
         """The record of the day's last good version."""
         if (table, day) not in self._records:
-            path = self.path(table, day)
-            try:
-                record = Record.from_json(pq.read_metadata(path).metadata[_RECORD_KEY])
-            except FileNotFoundError:
-                record = None
-            except (pa.ArrowInvalid, KeyError, TypeError):
-                raise InputError(f"{path} is damaged; move it away and run again") from None
-            self._records[table, day] = record
+            path = f"{self.root}/{table}/{day}.parquet"
+            version = _version(path)
+            self._records[table, day] = _record(path, version) if version else None
         return self._records[table, day]
 
     def held(self, table: str) -> dict[date, Record]:
         """The days whose latest version failed the gate."""
         if table not in self._held:
             folder = self._quarantine / table
-            self._held[table] = {
-                day: Record.from_json((folder / f"{day}.json").read_bytes())
-                for day in _days_in(folder, "json")
-            }
+            self._held[table] = {}
+            for day in _days_in(folder, ".json"):
+                with suppress(FileNotFoundError):  # another run has just published it
+                    self._held[table][day] = Record.from_json((folder / f"{day}.json").read_bytes())
         return self._held[table]
 
     def read(
         self, table: Table, days: Iterable[date], columns: list[str] | None = None
     ) -> pd.DataFrame:
         """The published rows of those days. A day without a good version is a gap."""
-        paths = [self.path(table.name, day) for day in days]
-        parts = [pq.ParquetFile(path).read(columns) for path in paths if path.exists()]
+        paths, wanted = (
+            (f"{self.root}/{table.name}/{day}.parquet" for day in days),
+            tuple(columns or ()),
+        )
+        parts = [_rows(path, version, wanted) for path in paths if (version := _version(path))]
         return to_frame(pa.concat_tables(parts)) if parts else table.empty()
 
     def publish(self, table: str, day: date, rows: pa.Table, record: Record) -> None:
@@ -146,4 +161,35 @@ class Lake:
 
 
 def _days_in(folder: Path, suffix: str) -> list[date]:
-    return sorted(date.fromisoformat(path.stem) for path in folder.glob(f"????-??-??.{suffix}"))
+    names = os.listdir(folder) if folder.is_dir() else []  # noqa: PTH208, as paths cost far more
+    return sorted(
+        date.fromisoformat(name[:10]) for name in names if name[10:] == suffix and _DAY.match(name)
+    )
+
+
+def _version(path: str) -> tuple[int, int] | None:
+    try:
+        stat = os.stat(path)  # noqa: PTH116
+    except FileNotFoundError:
+        return None
+    return stat.st_mtime_ns, stat.st_size
+
+
+@functools.lru_cache(50_000)
+def _record(path: str, _version: object) -> Record:
+    try:
+        return Record.from_json(pq.read_metadata(path).metadata[_RECORD_KEY])
+    except (pa.ArrowInvalid, KeyError, TypeError):
+        raise InputError(f"{path} is damaged; move it away and run again") from None
+
+
+def _rows(path: str, version: tuple[int, int], columns: tuple[str, ...]) -> pa.Table:
+    """Small files are kept in memory, since each day of a backfill reads years of them."""
+    return (_kept_rows if version[1] < _SMALL_FILE else _kept_rows.__wrapped__)(
+        path, version, columns
+    )
+
+
+@functools.lru_cache(4000)
+def _kept_rows(path: str, _version: object, columns: tuple[str, ...]) -> pa.Table:
+    return pq.ParquetFile(path).read(list(columns) or None, use_threads=False)

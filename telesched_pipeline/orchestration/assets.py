@@ -2,7 +2,9 @@
 
 import logging
 import time
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,15 +14,17 @@ from dagster._core.definitions.asset_checks.asset_check_evaluation import (
     AssetCheckEvaluationTargetMaterializationData as Target,
 )
 
-from telesched_pipeline.errors import InputError
 from telesched_pipeline.findings import Finding
+from telesched_pipeline.orchestration import liveness
 from telesched_pipeline.orchestration.gate import Outcome, run_stage
 from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.orchestration.stage import Stage
-from telesched_pipeline.quality.alerts import Alert, raise_alerts
+from telesched_pipeline.orchestration.watch import alert_log, what_waits
+from telesched_pipeline.quality.alerts import Alert
 from telesched_pipeline.site import Site
 
 CHECK = "expectations"
+_LEVELS = {"block": logging.ERROR, "warn": logging.WARNING, "recovered": logging.INFO}
 _MOST_CAUSES = 5
 _log = logging.getLogger(__name__)
 
@@ -57,9 +61,14 @@ def dagster_asset(stage: Stage, partitions: dg.DailyPartitionsDefinition) -> dg.
     )
     def asset(context: dg.AssetExecutionContext, site: SiteResource) -> Iterator[Any]:
         days = [date.fromisoformat(key) for key in context.partition_keys]
-        pipeline = site.pipeline()
-        if stage.name in pipeline.active:
-            yield from _report(context, pipeline, stage, _run(context, pipeline, stage, days))
+        own = Site.open(Path(site.root))
+        liveness.own_until_exit(own, context.instance, context.run)
+        # Runs take turns at a table. The second one then finds its days up to date.
+        with own.lock(stage.name):
+            pipeline = Pipeline(own)
+            outcomes = _run(context, pipeline, stage, days) if stage.name in pipeline.active else []
+        if outcomes:
+            yield from _report(context, pipeline, stage, outcomes)
         else:
             # Skipping would make Dagster skip everything downstream of an optional input.
             note = "This site does not supply the input, so there is nothing to publish."
@@ -75,22 +84,36 @@ def _run(
 ) -> list[Outcome]:
     span = str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
     _log.debug("%s, %s", stage.name, span)
-    started = time.monotonic()
+    started, log = time.monotonic(), alert_log(pipeline.site)
     try:
         outcomes, alerts = run_stage(pipeline, stage, days)
     except Exception as error:
         # Only the type: the text of an unexpected error could quote the data.
-        cause = error.without_values if isinstance(error, InputError) else type(error).__name__
-        remedy = f"See run {context.run.run_id} in the Dagster UI."
-        alert = Alert("block", stage.name, str(days[-1]), "step_succeeds", 1, cause, remedy)
-        raise_alerts(pipeline.site.alert_log, [alert])
-        _log.error("%s failed for %s: %s: %s", stage.name, span, type(error).__name__, error)
-        raise
+        cause = (
+            getattr(error, "without_values", None)
+            or getattr(error, "strerror", None)
+            or type(error).__name__
+        )
+        holds, remedy = (
+            what_waits(pipeline, stage.name),
+            f"See run {context.run.run_id} in the Dagster UI.",
+        )
+        _log.error("%s failed for %s: %s", stage.name, span, cause)
+        alert = Alert("block", stage.name, str(days[-1]), "step_succeeds", 1, cause, holds, remedy)
+        with suppress(OSError):  # the cause may be a full disk
+            log.track(f"step {stage.name}", {cause: alert})
+        where = "".join(traceback.format_tb(error.__traceback__))
+        raise dg.Failure(f"{cause}\n{where}", allow_retries=False) from None
+    alerts += log.track(f"step {stage.name}", {})
+    if lacking := [
+        o for o in outcomes if o.status == "waiting" and not pipeline.held_above(stage, o.day)
+    ]:
+        _log.error("%s cannot run for %s: %s", stage.name, lacking[0].day, lacking[0].cause)
     if new := [o.record.rows for o in outcomes if o.record and o.status == "published"]:
         seconds = time.monotonic() - started
         _log.info("%-21s %s  %s rows  %.1f s", stage.name, span, f"{sum(new):,}", seconds)
     for alert in alerts:
-        level = logging.ERROR if alert.severity == "block" else logging.WARNING
+        level = _LEVELS[alert.severity]
         context.log.log(level, str(alert))
         _log.log(level, "%s", alert)
     return outcomes

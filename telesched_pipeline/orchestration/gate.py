@@ -19,10 +19,10 @@ from telesched_pipeline.lake.store import Record
 from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.orchestration.stage import Stage
 from telesched_pipeline.orchestration.step import Step
-from telesched_pipeline.quality.alerts import Alert, alerts_for, raise_alerts
+from telesched_pipeline.orchestration.watch import UNREADABLE, alert_log, track_quarantine
+from telesched_pipeline.quality.alerts import Alert, warning_alerts
 from telesched_pipeline.quality.suites import parse_suite, suite_text, validate
 
-UNREADABLE = "input_is_readable"
 _MOST_DAYS_AT_ONCE = 120  # bounds memory on a first load
 
 
@@ -60,8 +60,19 @@ def run_stage(
             is_new = stage.partition(day) in stale
             record = pipeline.record(stage.name, day)
             outcomes.append(Outcome(day, "published" if is_new else "unchanged", record))
-    blocked = [o.record.content for o in outcomes if o.record and not o.is_good]
-    return outcomes, raise_alerts(pipeline.site.alert_log, alerts_for(stage.name, news), blocked)
+    return outcomes, [*track_quarantine(pipeline, stage.name), *_warn(pipeline, stage, news)]
+
+
+def _warn(pipeline: Pipeline, stage: Stage, news: dict[date, list[Finding]]) -> list[Alert]:
+    """An output's newest warnings stand until a day is without them. Others are single events."""
+    log, newest = alert_log(pipeline.site), max(pipeline.lake.days(stage.name), default=None)
+    if stage.history or newest not in news or pipeline.held(stage.name, newest):
+        return log.once(warning_alerts(stage.name, news))
+    record = pipeline.record(stage.name, newest)
+    standing = warning_alerts(stage.name, {newest: record.findings if record else ()})
+    causes = {alert.expectation + alert.message: alert for alert in standing}
+    over = [a for a in warning_alerts(stage.name, news) if a.expectation + a.message not in causes]
+    return log.once(over) + log.track(f"warn {stage.name}", causes)
 
 
 def _waits_for(pipeline: Pipeline, stage: Stage, day: date) -> str:

@@ -1,4 +1,4 @@
-"""The site's embedded Dagster instance."""
+"""The site's Dagster instance: embedded, or in PostgreSQL."""
 
 import os
 from contextlib import AbstractContextManager
@@ -9,8 +9,9 @@ import sqlalchemy
 import yaml
 from dagster._core.storage.event_log import SqliteEventLogStorage
 
+from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import write_whole
-from telesched_pipeline.site import Site
+from telesched_pipeline.site import POSTGRES_VARIABLE, Site
 
 _INDEX = "index"
 
@@ -67,21 +68,29 @@ class EventLog(SqliteEventLogStorage):
 
 def prepare_instance(site: Site) -> None:
     """Write dagster.yaml. It names the site's path, so it is remade each time: a site can move."""
-    settings = {
+    platform = site.settings.platform
+    settings: dict[str, object] = {
         "telemetry": {"enabled": False},
         "nux": {"enabled": False},
-        "event_log_storage": {
-            "module": __name__,
-            "class": EventLog.__name__,
-            "config": {"base_dir": str(site.dagster_home / "history" / "runs")},
-        },
         # Capturing output would hide the progress of `telesched run`; steps log events instead.
         "compute_logs": {
             "module": "dagster._core.storage.noop_compute_log_manager",
             "class": "NoOpComputeLogManager",
         },
-        "concurrency": {"runs": {"max_concurrent_runs": 1}},
+        "concurrency": {"runs": {"max_concurrent_runs": platform.concurrent_runs}},
+        "retention": {
+            kind: {"purge_after_days": platform.retention_days} for kind in ("schedule", "sensor")
+        },
     }
+    if platform.storage == "postgres":
+        required(POSTGRES_VARIABLE, "platform.storage")
+        settings["storage"] = {"postgres": {"postgres_url": {"env": POSTGRES_VARIABLE}}}
+    else:
+        settings["event_log_storage"] = {
+            "module": __name__,
+            "class": EventLog.__name__,
+            "config": {"base_dir": str(site.dagster_home / "history" / "runs")},
+        }
     text = "# Written by telesched; edits are overwritten.\n" + yaml.safe_dump(settings)
     path = site.dagster_home / "dagster.yaml"
     if not path.exists() or path.read_text(encoding="utf-8") != text:
@@ -89,5 +98,14 @@ def prepare_instance(site: Site) -> None:
 
 
 def open_instance(site: Site) -> dg.DagsterInstance:
-    prepare_instance(site)
-    return dg.DagsterInstance.from_config(str(site.dagster_home))
+    with site.lock("dagster"):  # the first to come makes its tables
+        prepare_instance(site)
+        instance = dg.DagsterInstance.from_config(str(site.dagster_home))
+        _ = instance.run_storage, instance.event_log_storage, instance.schedule_storage
+    return instance
+
+
+def required(variable: str, setting: str) -> str:
+    if not os.environ.get(variable):
+        raise InputError(f"the setting {setting} needs the environment variable {variable}")
+    return os.environ[variable]

@@ -20,7 +20,7 @@ ABSENT = "absent"
 
 
 class Pipeline:
-    """A snapshot: it sees its own writes, but not files that arrive after it has looked."""
+    """A snapshot, for planning or for one step. It misses what changes after it has looked."""
 
     def __init__(self, site: Site) -> None:
         self.site = site
@@ -28,7 +28,8 @@ class Pipeline:
         self.stages = all_stages()
         self.inbox = Inbox(site)
         self.lake = Lake(site.root, site.settings.timezone)
-        self._fixed: dict[str, tuple[dict[str, Any], str]] = {}
+        self._terms: dict[str, tuple[dict[str, Any], str]] = {}
+        self._provenance: dict[tuple[str, date], Provenance] = {}
 
     @cached_property
     def clock(self) -> Clock:
@@ -53,7 +54,7 @@ class Pipeline:
         """The day that a run goes up to by default; None when there is nothing to run."""
         if days := self.inbox.days(CENSUS.name) or self.lake.days(CENSUS.name):
             return max(days)
-        if days_of_others := list(filter(None, map(self._last_day_of, self.stages.values()))):
+        if days_of_others := list(filter(None, map(self.last_day_of, self.stages.values()))):
             return max(days_of_others)
         if not self.roster_folders:
             return None
@@ -62,7 +63,7 @@ class Pipeline:
         is_over = latest < f"{today:%Y-%m}"
         return date.fromisoformat(f"{latest}-01") - timedelta(1) if is_over else today
 
-    def _last_day_of(self, stage: Stage) -> date | None:
+    def last_day_of(self, stage: Stage) -> date | None:
         if not stage.source or not stage.source.supplied(self):
             return None
         try:
@@ -123,23 +124,31 @@ class Pipeline:
             return []
         start = stage.partition(first) - timedelta(stage.reads[name].days_back(self))
         end = stage.partition(last) - timedelta(0 if self._is_same_period(stage, name) else 1)
-        return sorted({self.stages[name].partition(day) for day in days_between(start, end)})
+        days, read = days_between(start, end), self.stages[name]
+        return sorted(set(map(read.partition, days))) if read.weekly else days
 
-    def provenance(self, stage: Stage, day: date) -> Provenance:
-        inputs = {"source": stage.source.content(self, day)} if stage.source else {}
-        for name in stage.reads:
-            window = self.window(stage, name, day, day)
-            records = [record for d in window if (record := self.lake.record(name, d))]
-            if contents := [record.content for record in records if record.rows]:
-                inputs[name] = digest(contents)
-            elif name in self.active and not window:
-                inputs[name] = ABSENT
-        if stage.name not in self._fixed:
+    def terms(self, stage: Stage) -> tuple[dict[str, Any], str]:
+        """The settings and the suite that the asset's result depends on."""
+        if stage.name not in self._terms:
             settings = self.settings.model_dump(mode="json", include=set(stage.settings))
             suite = digest(suite_text(stage.name, self.site.root))
-            self._fixed[stage.name] = {**settings, "daily": self.clock.daily}, suite
-        settings, inputs["suite"] = self._fixed[stage.name]
-        return Provenance(inputs, settings, code_version())
+            self._terms[stage.name] = {**settings, "daily": self.clock.daily}, suite
+        return self._terms[stage.name]
+
+    def provenance(self, stage: Stage, day: date) -> Provenance:
+        key = stage.name, stage.partition(day)
+        if key not in self._provenance:
+            inputs = {"source": stage.source.content(self, key[1])} if stage.source else {}
+            for name in stage.reads:
+                window = self.window(stage, name, day, day)
+                records = [record for d in window if (record := self.lake.record(name, d))]
+                if contents := [record.content for record in records if record.rows]:
+                    inputs[name] = digest(contents)
+                elif name in self.active and not window:
+                    inputs[name] = ABSENT
+            settings, inputs["suite"] = self.terms(stage)
+            self._provenance[key] = Provenance(inputs, settings, code_version())
+        return self._provenance[key]
 
     def is_fresh(self, stage: Stage, day: date) -> bool:
         """Whether the day's verdict, good or bad, came from the inputs as they are now."""

@@ -1,20 +1,25 @@
-"""Bring a site up to a day, through runs that show in its Dagster instance."""
+"""Bring a site up to a day, or backfill it, through runs that show in its Dagster instance."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 
 import pandas as pd
 
-from telesched_pipeline.clock import days_between
-from telesched_pipeline.errors import InputError, raise_all
+from telesched_pipeline.errors import InputError, RunError, raise_all
 from telesched_pipeline.lake.store import Record
-from telesched_pipeline.orchestration.gate import UNREADABLE
+from telesched_pipeline.orchestration import planner, watch
 from telesched_pipeline.orchestration.pipeline import Pipeline
-from telesched_pipeline.orchestration.planner import Run, next_run
-from telesched_pipeline.quality.alerts import Alert, raise_alerts
+from telesched_pipeline.orchestration.planner import Run
+from telesched_pipeline.quality.alerts import Alert
+from telesched_pipeline.quality.channels import deliver
 from telesched_pipeline.quality.suites import parse_suite, suite_text
 from telesched_pipeline.site import Site
+
+_MOST_REPEATS = 3
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,96 +34,119 @@ class Summary:
 
 
 def bring_up_to(site: Site, day: date | None) -> Summary:
+    with _alerting(site):
+        unpulled = watch.pull_warehouse(site, _log.info)
+        pipeline = _prepared(site)
+        last = _checked_day(pipeline, day, [alert.message for alert in unpulled])
+        held_before = _held(pipeline, last)
+        pipeline, summary = _until_done(
+            pipeline, last, lambda p, failed: planner.next_run(p, last, failed=failed)
+        )
+        summary.failures.extend(map(str, unpulled))
+        for (name, when), record in _held(pipeline, last).items():
+            is_old = (
+                when != pipeline.stages[name].partition(last)
+                and held_before.get((name, when)) == record
+            )
+            _add_held(summary, pipeline, name, when, is_old)
+        return summary
+
+
+def backfill(site: Site, first: date, last: date, selection: Sequence[str]) -> Summary:
+    with _alerting(site):
+        pipeline = _prepared(site)
+        first, last = (_checked_day(pipeline, day, []) for day in (first, last))
+        wanted = Run(planner.selected(pipeline, selection), first, last)
+        pipeline, summary = _until_done(
+            pipeline,
+            last,
+            lambda p, failed: planner.next_of_backfill(p, wanted, failed, with_history=True),
+        )
+        bears = {name for asset in wanted.assets for name in (asset, *pipeline.ancestors[asset])}
+        for name, when in _held(pipeline, last):
+            if name in bears:
+                _add_held(
+                    summary, pipeline, name, when, when < pipeline.stages[name].partition(first)
+                )
+        return summary
+
+
+@contextmanager
+def _alerting(site: Site) -> Iterator[None]:
+    """Whatever a command raises goes out at its end, as one digest."""
+    log = watch.alert_log(site)
+    try:
+        yield
+    except RunError as error:
+        holds, remedy = "Days that the run did not reach.", "Put that right, and run again."
+        with suppress(OSError):  # the cause may be a full disk
+            log.track(
+                "runs",
+                {"died": Alert("block", "run", "", "run_succeeds", 1, str(error), holds, remedy)},
+            )
+        raise
+    finally:
+        with suppress(OSError):
+            for alert in deliver(log, site.settings):
+                _log.warning("%s", alert)
+
+
+def _prepared(site: Site) -> Pipeline:
     pipeline = Pipeline(site)
-    unreadable = alert_unreadable(pipeline)
-    day = _checked_day(pipeline, day, unreadable)
+    for alert in watch.track_inbox(pipeline):
+        if alert.severity == "warn":
+            _log.warning("%s", alert)
     for stage in pipeline.active.values():
         parse_suite(stage.table, suite_text(stage.name, site.root))
-    held_before = _held(pipeline, day)
+    return pipeline
 
-    runs, crashed = 0, set[str]()
-    while run := next_run(pipeline, day, failed=crashed):
+
+def _until_done(
+    pipeline: Pipeline, day: date, plan: Callable[[Pipeline, Collection[str]], Run | None]
+) -> tuple[Pipeline, Summary]:
+    runs, crashed = list[Run](), set[str]()
+    while run := plan(pipeline, crashed):
+        if runs[-_MOST_REPEATS:] == [run] * _MOST_REPEATS:
+            raise RunError(
+                f"{run.assets[0]} is still out of date after {_MOST_REPEATS} runs; its input"
+                " keeps changing."
+            )
+        from telesched_pipeline.orchestration.launch import execute  # late: it imports Dagster
+
         failed = execute(pipeline, run)
-        runs += 1
-        pipeline = Pipeline(site)
-        crashed |= {name for name in failed if not _is_gated(pipeline, name, run)}
-
-    summary = Summary(day, runs, [f"{name} failed" for name in sorted(crashed)], unreadable, [])
-    for (name, when), record in _held(pipeline, day).items():
-        path = pipeline.lake.quarantine_path(name, when)
-        causes = [finding for finding in record.findings if finding.blocks]
-        text = f"{name} {when} is in quarantine: {' '.join(map(str, causes))} See {path}"
-        if when != pipeline.stages[name].partition(day) and held_before.get((name, when)) == record:
-            summary.held_earlier.append(text)
-        elif causes[0].expectation == UNREADABLE:
-            summary.bad_input.extend(pd.read_csv(path)["problem"])
-        else:
-            summary.failures.append(text)
-    return summary
+        runs.append(run)
+        watch.alert_log(pipeline.site).track("runs", {})
+        pipeline = Pipeline(pipeline.site)
+        crashed |= {name for name in failed if not planner.is_gated(pipeline, name, run)}
+    for name in pipeline.active:
+        watch.track_quarantine(pipeline, name)
+    unreadable = [str(error) for _, error in pipeline.inbox.unreadable]
+    return pipeline, Summary(
+        day, len(runs), [f"{name} failed" for name in sorted(crashed)], unreadable, []
+    )
 
 
-def execute(pipeline: Pipeline, run: Run) -> Sequence[str]:
-    """Run the main job on those assets and days. Returns the assets whose steps failed."""
-    import dagster as dg  # late: a site with nothing new needs none of it
-
-    from telesched_pipeline.orchestration.graph import JOB, build_definitions, range_tags
-    from telesched_pipeline.orchestration.instance import open_instance
-
-    job = build_definitions(
-        pipeline, min(run.first, pipeline.first_day or run.first)
-    ).resolve_job_def(JOB)
-    with open_instance(pipeline.site) as instance:
-        result = job.execute_in_process(
-            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-            instance=instance,
-            asset_selection=[dg.AssetKey(name) for name in run.assets],
-            tags=range_tags(run),
-            raise_on_error=False,
+def _add_held(summary: Summary, pipeline: Pipeline, name: str, when: date, is_old: bool) -> None:
+    path = pipeline.lake.quarantine_path(name, when)
+    causes = [finding for finding in pipeline.lake.held(name)[when].findings if finding.blocks]
+    text = f"{name} {when} is in quarantine: {' '.join(map(str, causes))} See {path}"
+    if is_old:
+        summary.held_earlier.append(text)
+    elif causes[0].expectation == watch.UNREADABLE and path.exists():
+        summary.bad_input.extend(
+            line for line in pd.read_csv(path)["problem"] if line not in summary.bad_input
         )
-    failed = [event.step_key for event in result.get_step_failure_events() if event.step_key]
-    if not result.success and not failed:
-        raise RuntimeError(f"run {result.run_id} failed outside any step; see the Dagster UI")
-    return failed
+    else:
+        summary.failures.append(text)
 
 
-def alert_unreadable(pipeline: Pipeline) -> list[str]:
-    """Raise an alert for each inbox file that is passed over, and return the full messages."""
-    remedy = "The file is passed over until it is corrected; `telesched run` shows the values."
-    today = str(pipeline.clock.today())
-    alerts = [
-        Alert("block", feed, today, UNREADABLE, 1, error.without_values, remedy=remedy)
-        for feed, error in pipeline.inbox.unreadable
-    ]
-    alerts += [
-        Alert(
-            "warn",
-            table,
-            today,
-            "file_is_whole",
-            1,
-            f"{path.name} is incomplete, and is passed over.",
-        )
-        for table, path in pipeline.inbox.half_written()
-    ]
-    raise_alerts(pipeline.site.alert_log, alerts)
-    return [str(error) for _, error in pipeline.inbox.unreadable]
-
-
-def _is_gated(pipeline: Pipeline, name: str, run: Run) -> bool:
-    """Whether the gate alone explains why the asset's step failed."""
-    stage, days = pipeline.stages[name], days_between(run.first, run.last)
-    judged = [day for day in days if not pipeline.held_above(stage, day)]
-    is_held = len(judged) < len(days) or any(pipeline.held(name, day) for day in judged)
-    return is_held and all(pipeline.is_fresh(stage, day) for day in judged)
-
-
-def _checked_day(pipeline: Pipeline, day: date | None, unreadable: list[str]) -> date:
+def _checked_day(pipeline: Pipeline, day: date | None, causes: list[str]) -> date:
     if pipeline.last_day is None:
-        raise_all(unreadable)
+        raise_all([*causes, *(str(error) for _, error in pipeline.inbox.unreadable)])
         site = pipeline.site
         raise InputError(
-            f"nothing to run: put census readings in {site.inbox('census')}"
-            f" or the five workbooks in {site.inbox('roster')}"
+            f"nothing to run: put census readings in {site.inbox('census')}, or another input in"
+            " its folder beside that"
         )
     day = day or pipeline.last_day
     if day > pipeline.clock.today():

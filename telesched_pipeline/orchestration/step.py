@@ -45,10 +45,10 @@ class Step:
         earlier = [each for each in lake.days(table.name) if each <= min(day, self.day)]
         return lake.read(table, earlier[-1:])
 
-    def earlier(self, table: Table, days: int) -> pd.DataFrame:
-        """The table's partitions of that many days before this step's."""
+    def earlier(self, days: int) -> pd.DataFrame:
+        """This asset's own partitions of that many days before."""
         window = days_between(self.day - timedelta(days), self.day - timedelta(1))
-        return self.pipeline.lake.read(table, window)
+        return self.pipeline.lake.read(self.stage.table, window)
 
     def last_day_without(self, expectation: str) -> date | None:
         """The latest earlier day on which this asset was published without that finding."""
@@ -60,7 +60,7 @@ class Step:
         return None
 
     def issued(self) -> pd.DataFrame | None:
-        """The day's rows, if a later day has been published since: people have acted on them."""
+        """The day's rows, once the site has moved on to a later day: people have acted on them."""
         days = self.pipeline.lake.days(self.stage.name)
-        is_past = self.day in days and days[-1] > self.day
+        is_past = self.day in days and max(days[-1], self.pipeline.last_day or self.day) > self.day
         return self.pipeline.lake.read(self.stage.table, [self.day]) if is_past else None

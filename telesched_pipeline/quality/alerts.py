@@ -1,4 +1,4 @@
-"""Alerts: one JSON line each in the site's log, and never the same one twice."""
+"""The site's alert log: a JSON line when a cause appears, and another when it has gone."""
 
 import dataclasses
 import json
@@ -7,64 +7,120 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import Any, Literal, Self
+
+from filelock import FileLock
 
 from telesched_pipeline.files import digest
-from telesched_pipeline.findings import Finding, Severity
+from telesched_pipeline.findings import Finding
+
+Entry = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Alert:
     """`day` is the last day affected; a warning can cover several `days` from `first_day`."""
 
-    severity: Severity
+    severity: Literal["block", "warn", "recovered"]
     table: str
     day: str
     expectation: str
     count: int
     message: str
+    holds: str = "Nothing is held back."
     remedy: str = ""
     days: int = 1
     first_day: str = ""
 
+    @classmethod
+    def of(cls, entry: Entry) -> Self:
+        return cls(**{f.name: entry[f.name] for f in dataclasses.fields(cls) if f.name in entry})
+
     def __str__(self) -> str:
         days = f"{self.days} days, {self.first_day} to {self.day}" if self.days > 1 else self.day
+        where = ", ".join(filter(None, [self.table, days]))
+        if self.severity == "recovered":
+            return f"{where}: recovered from: {self.message}"
         finding = Finding(self.expectation, self.severity, self.count, self.message)
-        return f"{self.table}, {days}: {finding} {self.remedy}".strip()
+        return f"{where}: {finding} {self.holds} {self.remedy}".strip()
 
 
-def alerts_for(table: str, findings: Mapping[date, Sequence[Finding]]) -> list[Alert]:
-    """An alert for each blocking finding, and one for each kind of warning over all the days."""
-    alerts = []
-    warnings: dict[tuple[str, str], dict[date, int]] = defaultdict(dict)
-    for day, found in sorted(findings.items()):
+def warning_alerts(table: str, findings: Mapping[date, Sequence[Finding]]) -> list[Alert]:
+    """One alert for each kind of warning, over all the days."""
+    counts: dict[tuple[str, str], dict[date, int]] = defaultdict(dict)
+    for day, found in findings.items():
         for finding in found:
-            if finding.blocks:
-                remedy = (
-                    "Nothing downstream of this day runs until its input is corrected."
-                    f" The rows are in quarantine/{table}/{day}.csv."
-                )
-                fields = dataclasses.asdict(finding)
-                alerts.append(Alert(table=table, day=str(day), remedy=remedy, **fields))
-            else:
-                warnings[finding.expectation, finding.message][day] = finding.count
-    for (expectation, message), counts in warnings.items():
-        first, last, total = str(min(counts)), str(max(counts)), sum(counts.values())
-        alerts.append(
-            Alert("warn", table, last, expectation, total, message, "", len(counts), first)
+            if not finding.blocks:
+                counts[finding.expectation, finding.message][day] = finding.count
+    remedy = "If this is unexpected, check the input."
+    return [
+        Alert(
+            "warn",
+            table,
+            str(max(by_day)),
+            name,
+            sum(by_day.values()),
+            message,
+            remedy=remedy,
+            days=len(by_day),
+            first_day=str(min(by_day)),
         )
-    return alerts
+        for (name, message), by_day in counts.items()
+    ]
 
 
-def raise_alerts(log: Path, alerts: Iterable[Alert], occasion: object = None) -> list[Alert]:
-    """Log the alerts and return the new ones. On another `occasion`, an alert is new again."""
-    fresh = {digest([dataclasses.asdict(alert), occasion]): alert for alert in alerts}
-    if not fresh:
-        return []
-    logged = log.read_text(encoding="utf-8") if log.exists() else ""
-    fresh = {key: alert for key, alert in fresh.items() if key not in logged}
-    now = datetime.now(UTC).isoformat(timespec="seconds")
-    lines = [{"id": key, "at": now, **dataclasses.asdict(alert)} for key, alert in fresh.items()]
-    if lines:
-        with log.open("a", encoding="utf-8") as handle:
-            handle.write("".join(json.dumps(line) + "\n" for line in lines))
-    return list(fresh.values())
+@dataclass(frozen=True)
+class AlertLog:
+    """Safe across processes. Each method returns the alerts that it added."""
+
+    path: Path
+
+    def entries(self) -> list[Entry]:
+        """A line that a crash or a full disk cut short is passed over."""
+        lines = self.path.read_bytes().splitlines() if self.path.exists() else []
+        return [json.loads(line) for line in lines if line.endswith(b'"end": true}')]
+
+    def standing(self) -> dict[str, Entry]:
+        """The tracked alerts whose causes have not gone, by id."""
+        latest = {entry["id"]: entry for entry in self.entries() if entry["scope"]}
+        return {key: entry for key, entry in latest.items() if entry["severity"] != "recovered"}
+
+    def once(self, alerts: Iterable[Alert]) -> list[Alert]:
+        """For events, which have no recovery. The same one is never logged twice."""
+        return self._change("", {digest(dataclasses.asdict(alert)): alert for alert in alerts})
+
+    def track(self, scope: str, causes: Mapping[str, Alert]) -> list[Alert]:
+        """`causes` is all that is wrong within the scope now. Whatever else was has recovered."""
+        return self._change(
+            scope, {digest([scope, cause]): alert for cause, alert in causes.items()}
+        )
+
+    def _change(self, scope: str, alerts: Mapping[str, Alert]) -> list[Alert]:
+        if not self._news(scope, alerts):
+            return []
+        with FileLock(self.path.with_name(f".{self.path.name}.lock")), self.path.open("a+b") as log:
+            news, now = self._news(scope, alerts), datetime.now(UTC).isoformat(timespec="seconds")
+            log.seek(max(0, log.tell() - 1))
+            log.write(b"" if log.read(1) in (b"", b"\n") else b"\n")
+            for key, alert in news.items():
+                entry = {
+                    "id": key,
+                    "at": now,
+                    "scope": scope,
+                    **dataclasses.asdict(alert),
+                    "end": True,
+                }
+                log.write(json.dumps(entry).encode() + b"\n")
+        return list(news.values())
+
+    def _news(self, scope: str, alerts: Mapping[str, Alert]) -> dict[str, Alert]:
+        if not scope:
+            logged = {entry["id"] for entry in self.entries()} if alerts else set()
+            return {key: alert for key, alert in alerts.items() if key not in logged}
+        standing = {key: each for key, each in self.standing().items() if each["scope"] == scope}
+        gone = {
+            key: dataclasses.replace(Alert.of(entry), severity="recovered", holds="", remedy="")
+            for key, entry in standing.items()
+            if key not in alerts
+        }
+        return gone | {key: alert for key, alert in alerts.items() if key not in standing}

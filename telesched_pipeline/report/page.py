@@ -11,6 +11,7 @@ import pandas as pd
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.findings import Finding
+from telesched_pipeline.report.health import Check
 from telesched_pipeline.report.chart import census_chart, control_chart
 from telesched_pipeline.report.roster_files import ROSTER_TABLES, miss_counts
 from telesched_pipeline.tables.decisions import MEAN_OF_UNITS
@@ -21,7 +22,7 @@ _MOST_ADVICE = 5
 _PARTS = {"forecasts": "forecasts", "nurse_need": "nurse need", "provider_schedule": "schedule"}
 
 
-class Check(NamedTuple):
+class _C(NamedTuple):
     table: str
     day: date
     finding: Finding

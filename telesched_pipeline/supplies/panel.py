@@ -65,7 +65,7 @@ class UsePanel(Panel):
 
     @cached_property
     def memo(self) -> dict[str, Any]:
-        return {"signals": UseSignals(self)}
+        return {"signals": UseSignals(self)} if self.values.size else {}
 
 
 class UseSignals(Signals):

@@ -1,5 +1,7 @@
 """Forecasts, and what is delivered."""
 
+from dataclasses import replace
+
 from telesched_pipeline.tables.contract import UNIT, Column, Table, quantile_columns
 
 MEAN_OF_UNITS = "(mean)"
@@ -96,6 +98,7 @@ FORECASTS = Table(
         _EXPECTED,
     ),
 )
+ISSUED_FORECASTS = replace(FORECASTS, name="issued_forecasts")
 HOSPITAL_FORECASTS = Table(
     "hospital_forecasts",
     ("hospital", "horizon"),

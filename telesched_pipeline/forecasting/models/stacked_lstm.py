@@ -25,6 +25,8 @@ class StackedLstm:
     def fit(
         self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
     ) -> State | None:
+        if not panel.values.size:
+            return None
         if "stacked_lstm" not in panel.memo:  # one network serves both forecasters
             panel.memo["stacked_lstm"] = _train(panel, horizons, settings)
         state: State | None = panel.memo["stacked_lstm"]

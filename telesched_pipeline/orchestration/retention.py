@@ -1,0 +1,34 @@
+"""Removing what is large, old, and can be made again by a backfill."""
+
+import time
+from collections.abc import Iterator
+from datetime import date, timedelta
+from pathlib import Path
+
+from telesched_pipeline.orchestration.pipeline import Pipeline
+
+# A file that was written within this time may be in use by a backfill.
+_IN_USE_SECONDS = 86_400
+
+
+def prune(pipeline: Pipeline, day: date) -> None:
+    before = time.time() - _IN_USE_SECONDS
+    for path in _spent(pipeline, day - timedelta(pipeline.settings.platform.retention_days)):
+        try:
+            if path.stat().st_mtime < before:
+                path.unlink()
+        except FileNotFoundError:
+            continue
+
+
+def _spent(pipeline: Pipeline, oldest: date) -> Iterator[Path]:
+    lake, root = pipeline.lake, pipeline.site.root
+    for name in (name for name, stage in pipeline.stages.items() if stage.expires):
+        for day in (day for day in lake.days(name) if day < oldest):
+            yield lake.path(name, day)
+            if name == "scenarios":
+                yield pipeline.site.outbox(day) / "scenarios.csv"
+    yield from pipeline.inbox.spent_cache()
+    yield from root.glob("locks/run-*")
+    for drafts in ("cache/.*.tmp", "lake/*/.*.tmp", "quarantine/*/.*.tmp"):
+        yield from root.glob(drafts)
