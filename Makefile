@@ -3,19 +3,22 @@ SITE ?= demo-site
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint ui install constraints
+.PHONY: demo test lint docs ui install constraints
 
 demo: $(INSTALLED)
 	@$(BIN)/telesched demo $(SITE)
 
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/generate.py
 
 ui: $(INSTALLED)
 	$(BIN)/telesched ui $(SITE)

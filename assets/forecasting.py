@@ -4,14 +4,14 @@ import pandas as pd
 
 from telesched_pipeline.features import leakage
 from telesched_pipeline.features.sql import sql_models
-from telesched_pipeline.forecasting import status, training
-from telesched_pipeline.forecasting.calibration import chance_of_reaching
+from telesched_pipeline.forecasting import live, status, training
 from telesched_pipeline.forecasting.choice import choose
 from telesched_pipeline.forecasting.panel import Panel
-from telesched_pipeline.forecasting.predict import Trained, predict
+from telesched_pipeline.forecasting.predict import Trained
 from telesched_pipeline.forecasting.totals import hospital_totals
 from telesched_pipeline.orchestration.stage import Read, gated_asset
 from telesched_pipeline.orchestration.step import Step
+from telesched_pipeline.report.charts import forecast_png
 from telesched_pipeline.tables import decisions as tables
 
 _LONGEST_LAG = Read(lambda p: sql_models()["census_lags"].refs["hourly_census"].days(p.clock))
@@ -72,27 +72,19 @@ def forecast_models(step: Step) -> pd.DataFrame:
         "hourly_census": _HISTORY,
         "features": Read(lambda _: 7),
     },
+    plot=forecast_png,
     settings=("forecast", "calendar"),
 )
 def forecasts(step: Step) -> pd.DataFrame:
     """Census quantiles per unit, horizon and model, and the chance of reaching capacity."""
-    units = step.read("forecast_status")
-    usable = units.loc[units["status"].isin(status.USABLE), ["unit"]]
-    origins = step.read("forecast_inputs")[["unit", "origin"]].drop_duplicates().merge(usable)
-    if origins.empty:
-        return origins
-    clock, settings = step.clock, step.settings
-    origins["step"] = clock.step_of(origins["origin"])
-    grid, now = step.read("hourly_census"), int(origins["step"].max())
-    ahead = leakage.target_rows(
-        grid, now + 1, now + settings.forecast.horizons(clock.daily)[-1], clock, settings
-    )
-    panel = Panel.of(grid, step.read("features"), clock, ahead)
+    origins = live.origins(step.read("forecast_inputs"), step.read("forecast_status"), step.clock)
     models, trials, choices = map(step.read, _TRAINED)
-    through = clock.first_step(forecast_models.partition(step.day)) - 1
-    rows = predict(panel, origins, Trained(models, trials, choices, through), settings.forecast)
-    capacity = rows["unit"].map(step.read("unit_status").set_index("unit")["capacity"])
-    return rows.assign(p_capacity=chance_of_reaching(rows, capacity))
+    through = step.clock.first_step(forecast_models.partition(step.day)) - 1
+    known = step.read("hourly_census"), step.read("features", Panel.COLUMNS)
+    rows = live.forecast(
+        origins, *known, Trained(models, trials, choices, through), step.clock, step.settings
+    )
+    return live.with_capacity(rows, step.read("unit_status"))
 
 
 @gated_asset(

@@ -14,7 +14,7 @@ def daily_schedule(job: str, start: date, settings: Settings) -> dg.ScheduleDefi
     @dg.schedule(
         name="daily_schedule",
         job_name=job,
-        cron_schedule=f"0 {settings.run_at_hour} * * *",
+        cron_schedule=settings.schedule,
         execution_timezone=settings.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING,
         description=__doc__,

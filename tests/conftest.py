@@ -18,6 +18,15 @@ for name in [name for name in os.environ if name.startswith("TELESCHED_")]:
         del os.environ[name]
 
 
+_SLOWEST = ("daemon", "services", "package", "pipeline", "faults", "roster_files", "backfill")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no worker is left with one at the end."""
+    ranks = {f"test_{name}": rank for rank, name in enumerate(_SLOWEST)}
+    items.sort(key=lambda item: ranks.get(item.path.stem, len(ranks)))
+
+
 @pytest.fixture(autouse=True)
 def no_deadline(monkeypatch):
     """A search does its full work however busy the machine is, so no test depends on speed."""

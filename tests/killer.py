@@ -20,7 +20,11 @@ from telesched_pipeline.cli import main
 def die_at(site, count):
     def hook(event, args):
         nonlocal count
-        if event in ("open", "os.rename") and str(args[0]).endswith(".tmp") and "/latest/" not in str(args[0]):
+        if (
+            event in ("open", "os.rename")
+            and str(args[0]).endswith(".tmp")
+            and "/latest/" not in str(args[0])
+        ):
             count -= 1
             if count == 0 and delay:  # somewhere in what follows, such as Dagster's own writes
                 threading.Timer(delay, os.kill, (os.getpid(), signal.SIGKILL)).start()

@@ -10,18 +10,6 @@ from telesched_pipeline.config import Settings
 from telesched_pipeline.site import Site
 
 
-def test_the_demo_runs_every_branch_and_ends_with_the_report(tmp_path):
-    result = telesched("demo", tmp_path / "demo", "--days", 21)
-    assert result.code == 0, result.err
-    [report] = tmp_path.glob("demo/outbox/*/report.html")
-    assert result.out.splitlines()[-1] == str(report)
-    assert "Synthetic data" in report.read_text()
-    volume = pd.read_csv(report.with_name("consult_volume.csv"))
-    scaled = set(volume.query("scale != 1")["facility"])
-    assert scaled == {"Demo Central", "Demo North", "Demo Lakeside"}
-    assert len(pd.read_csv(report.with_name("schedule.csv"))) > 0.9 * len(volume)
-
-
 def test_the_demo_and_init_never_write_over_a_site(tmp_path):
     root = make_site(tmp_path / "site")
     before = (root / "telesched.toml").read_text()

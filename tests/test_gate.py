@@ -107,7 +107,7 @@ def test_a_site_can_replace_a_suite(site):
 def test_a_step_that_crashes_alerts_spares_other_branches_and_is_retried(site, monkeypatch):
     drop(site, "census", "new.csv", census_frame("2025-03-20", "2025-03-20"))
     with monkeypatch.context() as patch:
-        patch.setattr("telesched_pipeline.assets.forecasting.predict", lambda *_: 1 / 0)
+        patch.setattr("telesched_pipeline.forecasting.live.predict", lambda *_: 1 / 0)
         assert telesched("run", site).code == 1
     assert [(a["table"], a["message"]) for a in alerts(site)] == [
         ("forecasts", "ZeroDivisionError")

@@ -8,9 +8,11 @@ from pathlib import Path
 import dagster as dg
 import pytest
 from faults import assert_heals, assert_whole, new_days, start, until
-from support import QUICK, alerts, contents, tables, telesched
+from support import QUICK, alerts, contents, make_site, tables, telesched
 
+from telesched_pipeline.ingest.warehouse import pull
 from telesched_pipeline.orchestration.instance import open_instance
+from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.site import Site
 
 
@@ -47,6 +49,19 @@ def test_postgres_holds_the_runs_and_losing_it_loses_no_table(site, clean, postg
     assert "hunter2" not in said and not any(
         b"hunter2" in each for each in contents(site, ".").values()
     )
+
+
+def test_adt_comes_from_a_postgres_warehouse(tmp_path, postgres, monkeypatch):
+    monkeypatch.setenv("TELESCHED_WAREHOUSE_URL", postgres.url)
+    query = (
+        "select * from (values ('007', 'A', timestamptz '2025-03-01 08:00-06', null::timestamptz))"
+        " as stays (patient_id, unit, intime, outtime) where intime >= :since"
+    )
+    site = Site.open(
+        make_site(tmp_path / "site", settings=f'{QUICK}[warehouse.queries]\nadt = "{query}"')
+    )
+    assert pull(site, "adt") == 1 and pull(site, "adt") == 0
+    assert list(map(str, Pipeline(site).inbox.days("census"))) == ["2025-03-01"]
 
 
 def children(process):

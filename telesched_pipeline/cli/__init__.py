@@ -12,7 +12,7 @@ from telesched_pipeline.cli.console import complain
 from telesched_pipeline.errors import InputError, RunError
 
 app = typer.Typer(
-    help="Census forecasts, scenarios and provider schedules from a health system's daily feeds.",
+    help="Forecasts, staffing, bookings and supply orders from a health system's daily feeds.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,  # they would print local variables, and so the data

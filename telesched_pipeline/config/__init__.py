@@ -91,7 +91,7 @@ class Settings(Section):
     name: str = "Health system"
     timezone: Zone = "UTC"
     synthetic: bool = False
-    run_at_hour: int = Field(5, ge=0, le=23)
+    schedule: str = Field("0 5 * * *", pattern=r"^([\d*/,-]+ ){4}[\w*/,-]+$")
     catch_up_days: int = Field(14, ge=0)
     input: InputSettings = InputSettings()
     calendar: CalendarSettings = CalendarSettings.model_construct()  # `holidays` loads slowly

@@ -12,6 +12,7 @@ import pandas as pd
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.features.sql import sql_models
+from telesched_pipeline.tables import TABLES
 from telesched_pipeline.tables.features import ALL_FEATURES, Feature
 
 TARGET = "target_"
@@ -36,19 +37,32 @@ def visible(
     return origins[KEY + at_origin].merge(ahead, on=KEY, how="left").set_index(KEY)
 
 
+def calendar_rows(
+    grid: pd.DataFrame, first: int, last: int, clock: Clock, settings: Settings
+) -> pd.DataFrame:
+    """The calendar for every unit from step `first` to `last`, which may lie ahead."""
+    steps = clock.frame(first, last)[["day", "time", "step"]]
+    blank = steps.merge(grid[["unit"]].drop_duplicates(), how="cross")
+    empty = blank.reindex(columns=TABLES["hourly_census"].schema.names)
+    return blank.merge(_run("calendar", empty, blank, clock, settings), on=["day", "step"])
+
+
 def target_rows(
     grid: pd.DataFrame, first: int, last: int, clock: Clock, settings: Settings
 ) -> pd.DataFrame:
-    """Lags and calendar for every unit from step `first` to `last`, which may lie ahead."""
-    steps = clock.frame(first, last)
-    blank = steps.merge(grid[["unit"]].drop_duplicates(), how="cross")
-    extended = pd.concat([grid, blank], ignore_index=True).drop_duplicates(KEY)
-    days = steps["day"].iloc[0].date(), steps["day"].iloc[-1].date()
-    lags, calendar = (
-        sql_models()[name].run({"hourly_census": extended}, clock, settings, *days)
-        for name in ("census_lags", "calendar")
+    """The same with the lags."""
+    rows = calendar_rows(grid, first, last, clock, settings)
+    extended = pd.concat([grid, rows[["day", "time", *KEY]]], ignore_index=True).drop_duplicates(
+        KEY
     )
-    return lags.merge(calendar, on=["day", "step"])
+    return rows.merge(_run("census_lags", extended, rows, clock, settings), on=["day", *KEY])
+
+
+def _run(
+    name: str, grid: pd.DataFrame, steps: pd.DataFrame, clock: Clock, settings: Settings
+) -> pd.DataFrame:
+    days = steps["day"].min().date(), steps["day"].max().date()
+    return sql_models()[name].run({"hourly_census": grid}, clock, settings, *days)
 
 
 def inputs_at_last_reading(

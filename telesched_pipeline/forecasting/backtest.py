@@ -8,7 +8,7 @@ import pandas as pd
 from telesched_pipeline.clock import Clock, days_between
 from telesched_pipeline.config import ForecastSettings, Settings
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.features.leakage import KEY, target_rows
+from telesched_pipeline.features.leakage import KEY, calendar_rows
 from telesched_pipeline.features.sql import build
 from telesched_pipeline.forecasting import training
 from telesched_pipeline.forecasting.choice import choose
@@ -34,7 +34,7 @@ def backtest(
         raise InputError("no origin has a reading in the 7 days before it; test another period")
 
     longest = settings.forecast.horizons(clock.daily)[-1]
-    ahead = target_rows(grid, start + 1, end + longest, clock, settings)
+    ahead = calendar_rows(grid, start + 1, end + longest, clock, settings)
     panel = Panel.of(grid, _features(tables, clock, settings, first, last), clock, ahead)
     return predict(panel, origins, train_before(panel, start, settings.forecast), settings.forecast)
 

@@ -49,7 +49,7 @@ class Panel:
         clock: Clock,
         ahead: pd.DataFrame | None = None,
     ) -> Self:
-        """`ahead` has the feature rows of later steps (see `leakage.target_rows`)."""
+        """`ahead` has the feature rows of later steps (see `leakage.calendar_rows`)."""
         wide = grid.pivot(index="step", columns="unit", values="census")
         first, last = (int(grid["step"].min()), int(grid["step"].max())) if len(grid) else (0, -1)
         numbers = {unit: number for number, unit in enumerate(wide.columns)}

@@ -118,13 +118,15 @@ class Signals:
         linear = {name: gap[t, u] for name, gap in self.own.items()}
         linear |= {name: gap[t] for name, gap in self.shared.items()}
         base = level
+        steps, at = np.unique(t, return_inverse=True)
         for name, profile in {**self.seasons, "recent": self.recent_season}.items():
-            then, now = profile.at(self.steps, horizon), profile.at(self.steps, 0)
-            base = base + then[t, u] * (name in self.seasons)
-            for when, values in (("target", then / self.scale), ("origin", now / self.scale)):
-                linear[f"{name}_{when}"] = values[t, u]
-                shared = pd.DataFrame(values).where(self.panel.is_open).mean(axis=1)
-                linear[f"all_{name}_{when}"] = shared.to_numpy()[t]
+            then, now = profile.at(steps, horizon), profile.at(steps, 0)
+            base = base + then[at, u] * (name in self.seasons)
+            for when, shape in (("target", then), ("origin", now)):
+                values = shape / self.scale[steps]
+                counts = self.panel.is_open[steps] & np.isfinite(values)
+                shared = np.where(counts, values, 0).sum(1) / np.maximum(counts.sum(1), 1)
+                linear[f"{name}_{when}"], linear[f"all_{name}_{when}"] = values[at, u], shared[at]
         same_slot = t + horizon - clock.season * -(-horizon // clock.season)
         linear["same_slot"] = (self.level[same_slot.clip(0), u] - level) / scale
         for days in _YEARS:

@@ -27,7 +27,7 @@ from telesched_pipeline.tables.contract import Table, to_frame
 
 FORMAT_VERSION = 1
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
-_SMALL_FILE = 16_000
+_SMALL_FILE = 100_000
 _RECORD_KEY = b"telesched"
 
 
@@ -190,6 +190,6 @@ def _rows(path: str, version: tuple[int, int], columns: tuple[str, ...]) -> pa.T
     )
 
 
-@functools.lru_cache(4000)
+@functools.lru_cache(3000)
 def _kept_rows(path: str, _version: object, columns: tuple[str, ...]) -> pa.Table:
     return pq.ParquetFile(path).read(list(columns) or None, use_threads=False)

@@ -18,6 +18,7 @@ from telesched_pipeline.findings import Finding
 from telesched_pipeline.orchestration import liveness
 from telesched_pipeline.orchestration.gate import Outcome, run_stage
 from telesched_pipeline.orchestration.pipeline import Pipeline
+from telesched_pipeline.orchestration.previews import preview
 from telesched_pipeline.orchestration.stage import Stage
 from telesched_pipeline.orchestration.watch import alert_log, what_waits
 from telesched_pipeline.quality.alerts import Alert
@@ -127,6 +128,10 @@ def _report(
         if not outcome.is_good:
             continue
         key, metadata = str(outcome.day), _metadata(pipeline, stage, outcome)
+        if outcome is outcomes[-1]:
+            metadata |= preview(
+                stage, pipeline.lake.read(stage.table, [stage.partition(outcome.day)])
+            )
         if bad:  # an output would mark the bad days as materialized too
             yield dg.AssetMaterialization(stage.name, partition=key, metadata=metadata)
         else:

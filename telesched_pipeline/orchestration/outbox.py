@@ -13,7 +13,6 @@ from telesched_pipeline.orchestration.retention import prune
 from telesched_pipeline.report.health import Check, Health
 from telesched_pipeline.tables.decisions import OUTBOX
 
-REPORT = "report.html"
 _FEEDS = {
     "census": "Census",
     "adt": "ADT",

@@ -73,6 +73,8 @@ class Stage:
     weekly: bool = False
     # Goes ahead without inputs that are held back or missing.
     tolerant: bool = False
+    # A PNG of a day's rows, for the Dagster UI.
+    plot: Callable[[pd.DataFrame], bytes] | None = None
     # Large, and removed after the retention period.
     expires: bool = False
     # Whether what the asset wrote outside the lake is still there.

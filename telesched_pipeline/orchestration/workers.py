@@ -28,9 +28,9 @@ def work(settings: Settings, name: str, processes: int) -> None:
     from dagster_celery.tasks import create_task
 
     url = required(BROKER_VARIABLE, "platform.executor")
-    app = make_app({"broker": url, "backend": url})  # type: ignore[no-untyped-call]
+    app = make_app({"broker": url, "backend": url})
     app.conf.update(_options(settings))
-    create_task(app)  # type: ignore[no-untyped-call]
+    create_task(app)
     app.worker_main(
         [
             "--quiet",

@@ -52,7 +52,7 @@ def warning_alerts(table: str, findings: Mapping[date, Sequence[Finding]]) -> li
         for finding in found:
             if not finding.blocks:
                 counts[finding.expectation, finding.message][day] = finding.count
-    remedy = "If this is unexpected, check the input."
+    remedy = "Look into it if it is unexpected."
     return [
         Alert(
             "warn",

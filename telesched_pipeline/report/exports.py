@@ -9,7 +9,11 @@ from telesched_pipeline.files import csv
 from telesched_pipeline.tables import TABLES
 
 _QUANTILES = ["p10", "p50", "p90"]
-_FILES = {
+FILES = {
+    "hourly_census": "census.csv",
+    "unit_status": "units.csv",
+    "census_reconciliation": "census_reconciliation.csv",
+    "forecast_accuracy": "forecast_accuracy.csv",
     "forecasts": "forecasts_by_model.csv",
     "hospital_forecasts": "hospital_forecasts.csv",
     "forecast_status": "forecast_status.csv",
@@ -41,14 +45,14 @@ _FILES = {
     "changes": "changes.csv",
     "replacements": "replacements.csv",
 }
-_INTERNAL = ("day", "month", "one_site")
+_INTERNAL = ("day", "month", "one_site", "step", "steps_since_reading")
 
 
 def csv_files(tables: Mapping[str, pd.DataFrame], clock: Clock) -> dict[str, str]:
     """The text of a file for each of these tables that has one, by file name."""
     files = {
         file: csv(_in_local_time(exported(name, tables[name]), clock))
-        for name, file in _FILES.items()
+        for name, file in FILES.items()
         if name in tables
     }
     if "forecasts" in tables:

@@ -45,6 +45,9 @@ class Examples(NamedTuple):
 class Pooled(ABC):
     """A regression for each horizon, over all units. Horizons are fitted in parallel."""
 
+    def rows(self, settings: ForecastSettings) -> int:
+        return settings.max_training_rows
+
     @abstractmethod
     def learn(self, examples: Examples, settings: ForecastSettings) -> State: ...
 
@@ -54,9 +57,7 @@ class Pooled(ABC):
     def fit(
         self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
     ) -> State | None:
-        examples = {
-            h: panel.examples(h, settings.max_training_rows, settings.seed) for h in horizons
-        }
+        examples = {h: panel.examples(h, self.rows(settings), settings.seed) for h in horizons}
         usable = [horizon for horizon in horizons if len(examples[horizon].t) >= FEWEST_EXAMPLES]
         if not usable:
             return None
@@ -75,11 +76,18 @@ class Pooled(ABC):
 
     def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
         signals = signals_of(panel)
+        if (
+            panel.memo.get("designs", (None,))[0] is not rows
+        ):  # the models of one forecast share them
+            panel.memo["designs"] = rows, {}
+        designs: dict[int, Design] = panel.memo["designs"][1]
 
         def predicted(horizon: int) -> Array:
             if str(horizon) not in state:
                 return np.full(len(rows.t), np.nan)
-            design = signals.design(rows, horizon)
+            if horizon not in designs:
+                designs[horizon] = signals.design(rows, horizon)
+            design = designs[horizon]
             return np.asarray(design.base + design.scale * self.change(design, state[str(horizon)]))
 
         return np.column_stack(_in_threads(predicted, horizons))
@@ -134,5 +142,8 @@ class PerUnit(ABC):
 
 
 def _in_threads(function: Callable[[int], T], horizons: Sequence[int]) -> list[T]:
-    with ThreadPoolExecutor(_WORKERS) as pool:
+    from threadpoolctl import threadpool_limits
+
+    # The threads fill the cores already, and BLAS's own would only spin against them.
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(_WORKERS) as pool:
         return list(pool.map(function, horizons))

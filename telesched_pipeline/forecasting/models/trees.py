@@ -21,6 +21,9 @@ _COMMON = {
 
 
 class LightGbm(Pooled):
+    def rows(self, settings: ForecastSettings) -> int:
+        return min(settings.max_training_rows, settings.lightgbm.max_rows)
+
     def parameters(self, settings: ForecastSettings, spread: float) -> dict[str, Any]:
         own = settings.lightgbm
         return {
@@ -66,4 +69,5 @@ class RandomForest(LightGbm):
 
 
 def _matrix(design: Design) -> pd.DataFrame:
-    return design.other.assign(**design.linear).astype(np.float32)
+    other = design.other.drop(columns=design.linear.columns, errors="ignore")
+    return pd.concat([other.astype(np.float32), design.linear], axis=1)

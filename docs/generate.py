@@ -1,0 +1,48 @@
+"""Write the pages that come from the code: `make docs`."""
+
+from itertools import groupby
+from pathlib import Path
+from string import Template
+
+from telesched_pipeline.orchestration.stage import Stage, all_stages
+from telesched_pipeline.templates import template
+
+_NOTE = "Written by `make docs`; do not edit."
+
+
+def _table(stage: Stage) -> str:
+    key = ", ".join(f"`{name}`" for name in stage.table.key)
+    period = "weekly" if stage.weekly else "every day of history" if stage.history else "daily"
+    rows = (
+        f"| `{column.name}` | {column.kind} | {column.description.replace('|', '&#124;')} |"
+        for column in stage.table.own_columns
+    )
+    about = f"{stage.description} Kept {period}{', until it expires' * stage.expires}. Key: {key}."
+    return "\n".join(
+        [f"### {stage.name}\n", about, "\n| Column | Type | Meaning |", "|---|---|---|", *rows]
+    )
+
+
+def pages() -> dict[str, str]:
+    stages = sorted(all_stages().values(), key=lambda stage: stage.group)
+    groups = (
+        f"## {group.capitalize()}\n\n" + "\n\n".join(map(_table, own))
+        for group, own in groupby(stages, lambda stage: stage.group)
+    )
+    lead = (
+        "Each table also has `day`, its partition: the row was known at the end of that local day."
+    )
+    settings = Template(template("telesched.toml")).substitute(
+        name="Health system", timezone="UTC", synthetic="false"
+    )
+    return {
+        "tables.md": "\n\n".join(["# Data dictionary", _NOTE, lead, *groups]) + "\n",
+        "settings.md": f"# Settings\n\n{_NOTE}\n\n`telesched init` writes this `telesched.toml`. An unknown"
+        " key is an error. Secrets come from the [environment](production.md#environment).\n\n"
+        f"```toml\n{settings}```\n",
+    }
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        Path(__file__).with_name(name).write_text(text, encoding="utf-8")

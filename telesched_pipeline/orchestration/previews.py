@@ -1,0 +1,26 @@
+"""What the Dagster UI shows of a table's day."""
+
+import base64
+
+import dagster as dg
+import pandas as pd
+
+from telesched_pipeline.orchestration.stage import Stage
+
+_ROWS, _COLUMNS, _LONGEST = 8, 14, 40
+
+
+def preview(stage: Stage, rows: pd.DataFrame) -> dict[str, object]:
+    """A table that has a row per appointment shows none of them."""
+    if rows.empty or "appointment_id" in rows:
+        return {}
+    top = rows.drop(columns="day").iloc[:_ROWS, :_COLUMNS]
+    top = top.round(dict.fromkeys(top.select_dtypes("float"), 2)).astype("str").fillna("")
+    records = [
+        dg.TableRecord({k: v[:_LONGEST] for k, v in row.items()}) for row in top.to_dict("records")
+    ]
+    shown: dict[str, object] = {"preview": dg.MetadataValue.table(records)}
+    if stage.plot:
+        picture = base64.b64encode(stage.plot(rows)).decode()
+        shown["plot"] = dg.MetadataValue.md(f"![plot](data:image/png;base64,{picture})")
+    return shown
