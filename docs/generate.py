@@ -7,6 +7,8 @@ from string import Template
 from telesched_pipeline.orchestration.stage import Stage, all_stages
 from telesched_pipeline.templates import template
 
+_SETTINGS = """`telesched init` writes this `telesched.toml`. An unknown key is an error.
+Secrets come from the [environment](production.md#environment)."""
 _NOTE = "Written by `make docs`; do not edit."
 
 
@@ -37,9 +39,7 @@ def pages() -> dict[str, str]:
     )
     return {
         "tables.md": "\n\n".join(["# Data dictionary", _NOTE, lead, *groups]) + "\n",
-        "settings.md": f"# Settings\n\n{_NOTE}\n\n`telesched init` writes this `telesched.toml`. An unknown"
-        " key is an error. Secrets come from the [environment](production.md#environment).\n\n"
-        f"```toml\n{settings}```\n",
+        "settings.md": "\n\n".join(["# Settings", _NOTE, _SETTINGS, f"```toml\n{settings}```\n"]),
     }
 
 

@@ -35,6 +35,8 @@ hidden = 8
 paths = 20
 [scenarios.vae]
 batches = 5
+[deployment]
+plan_scenarios = 10
 [roster]
 time_limit_seconds = 8
 """

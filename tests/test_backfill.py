@@ -32,7 +32,7 @@ def backfill(site, first, last, *options):
 def test_backfilled_days_equal_the_days_as_run_live(site, tmp_path):
     staff(site, "2025-04-30")
     (site / "telesched.toml").write_text(
-        QUICK + "[deployment]\nnotice_days = 2\nplan_scenarios = 5"
+        QUICK.replace("[deployment]", "[deployment]\nnotice_days = 2")
     )
     later = shutil.copytree(site, tmp_path / "later")
     for day in (22, 23, 24):

@@ -19,7 +19,7 @@ def test_the_readme_gets_census_and_five_workbooks_to_a_report(tmp_path, monkeyp
     census_frame("2025-09-22", "2025-09-28").to_csv("census.csv", index=False)
     write_workbooks(tmp_path / "workbooks", pd.Period("2025-10"), seed=1)
     blocks = re.findall(r"```sh\n(.*?)```", (REPO / "README.md").read_text(), re.DOTALL)
-    for line in "".join(blocks).splitlines():
+    for line in filter(str.strip, "".join(blocks).splitlines()):
         program, *args = shlex.split(line, comments=True)
         if program == "telesched":
             result = telesched(*args)

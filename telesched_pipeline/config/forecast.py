@@ -18,7 +18,7 @@ class Linear(Section):
 
 
 class LightGbm(Section):
-    max_rows: PositiveInt = 20_000
+    hourly_rows: PositiveInt = 12_000
     trees: PositiveInt = 250
     leaves: int = Field(12, ge=2)
     learning_rate: PositiveFloat = 0.05

@@ -4,6 +4,7 @@ Every value at a step depends on that step and earlier ones alone. Seasonal prof
 centred means, so they are always read at least half a window back.
 """
 
+import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,8 @@ class _Profile:
 
 class Signals:
     def __init__(self, panel: Panel) -> None:
-        self.panel, per_day, wall = panel, panel.clock.steps_per_day, panel.wall_steps
+        self.panel: Panel = weakref.proxy(panel)  # its memo holds this, and a cycle would linger
+        per_day, wall = panel.clock.steps_per_day, panel.wall_steps
         census, self.steps = pd.DataFrame(panel.values), np.arange(len(panel.values))
         self.seasons: dict[str, _Profile] = {}
         rest = census

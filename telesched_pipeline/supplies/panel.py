@@ -1,5 +1,6 @@
 """Consumption as a forecasting panel. Unlike census, one day says little of the level."""
 
+import weakref
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -72,7 +73,7 @@ class UseSignals(Signals):
     """A smoothed level, the weekday's share, and the same season in earlier years."""
 
     def __init__(self, panel: UsePanel) -> None:
-        self.panel, self._holidays = panel, panel.holidays
+        self.panel, self._holidays = weakref.proxy(panel), panel.holidays
         use = pd.DataFrame(panel.values)
         level = use.ewm(halflife=_LEVEL_HALF_LIFE).mean().ffill()
         surprise = use - level.shift()

@@ -45,7 +45,7 @@ class Examples(NamedTuple):
 class Pooled(ABC):
     """A regression for each horizon, over all units. Horizons are fitted in parallel."""
 
-    def rows(self, settings: ForecastSettings) -> int:
+    def rows(self, settings: ForecastSettings, clock: Clock) -> int:
         return settings.max_training_rows
 
     @abstractmethod
@@ -57,7 +57,9 @@ class Pooled(ABC):
     def fit(
         self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
     ) -> State | None:
-        examples = {h: panel.examples(h, self.rows(settings), settings.seed) for h in horizons}
+        examples = {
+            h: panel.examples(h, self.rows(settings, panel.clock), settings.seed) for h in horizons
+        }
         usable = [horizon for horizon in horizons if len(examples[horizon].t) >= FEWEST_EXAMPLES]
         if not usable:
             return None

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import ForecastSettings
 from telesched_pipeline.forecasting.models.interface import Examples, Pooled, State
 from telesched_pipeline.forecasting.panel import Array
@@ -21,8 +22,9 @@ _COMMON = {
 
 
 class LightGbm(Pooled):
-    def rows(self, settings: ForecastSettings) -> int:
-        return min(settings.max_training_rows, settings.lightgbm.max_rows)
+    def rows(self, settings: ForecastSettings, clock: Clock) -> int:
+        most = settings.max_training_rows
+        return most if clock.daily else min(most, settings.lightgbm.hourly_rows)
 
     def parameters(self, settings: ForecastSettings, spread: float) -> dict[str, Any]:
         own = settings.lightgbm
