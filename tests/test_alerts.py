@@ -1,15 +1,30 @@
 import email
 import email.policy
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
-from support import QUICK, alerts, census_frame, contents, drop, free_port, telesched
+from support import (
+    QUICK,
+    ZONE,
+    alerts,
+    census_frame,
+    contents,
+    drop,
+    free_port,
+    make_site,
+    telesched,
+)
 
+from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
+from telesched_pipeline.orchestration import watch
+from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.quality import channels
 from telesched_pipeline.quality.alerts import Alert, AlertLog
+from telesched_pipeline.site import Site
 
 ALERT = Alert(
     "block", "census", "2025-03-20", "is_fine", 2, "<!channel> is *bad*.", "All waits.", "Fix it."
@@ -145,3 +160,18 @@ def test_a_crash_reaches_the_report_but_what_it_quotes_reaches_nothing(site, mon
     assert telesched("run", site).code == 0
     assert [alert["table"] for alert in alerts(site, "recovered")] == ["nurse_need"]
     assert "ValueError" not in (site / "latest/report.html").read_text()
+
+
+def test_a_late_feed_alerts_once_and_recovers_when_it_has_caught_up(tmp_path):
+    day = [Clock(ZONE).today() - timedelta(back) for back in range(7)]
+    site = make_site(tmp_path, census_frame(day[6], day[5]))
+
+    def news():
+        return [(a.severity, a.message) for a in watch.track_inbox(Pipeline(Site.open(site)))]
+
+    message = f"The feed is late: {day[4]} did not come on time."
+    assert news() == [("warn", message)]
+    drop(site, "census", "some.csv", census_frame(day[4], day[4]))
+    assert news() == []
+    drop(site, "census", "rest.csv", census_frame(day[3], day[1]))
+    assert news() == [("recovered", message)]

@@ -23,10 +23,9 @@ def answers(url):
 def launch_backfill(page, url, first, last):
     page.route("**/*", lambda r: r.continue_() if r.request.url.startswith(url) else r.abort())
     page.set_default_timeout(120_000)
-    query = " or ".join(f'key:"{name}"' for name in ("forecast_inputs", "forecast_status"))
-    page.goto(f"{url}/asset-groups?query={query}")
+    page.goto(f"{url}/asset-groups")
     page.get_by_role("button", name="Materialize").first.click()
-    days = page.get_by_role("dialog").get_by_placeholder("ex:")
+    days = page.get_by_role("dialog").get_by_role("textbox").first
     days.fill(f"[{first}...{last}]")
     days.press("Enter")
     page.get_by_role("button", name="Launch backfill").click()

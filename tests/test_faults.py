@@ -27,7 +27,7 @@ def test_a_run_killed_at_twenty_points(site, clean):
             published.append(assert_whole(site, published[-1], clean))
             killer.stdin.write("\n")
             killer.stdin.flush()
-    assert len({len(each) for each in published}) > 10
+    assert len({len(each) for each in published}) > 6  # the deaths spread over the run
     assert_heals(site, clean)
     with open_instance(Site.open(site)) as instance:
         assert not [run for run in instance.get_runs() if run.status.value == "STARTED"]

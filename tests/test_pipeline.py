@@ -68,7 +68,10 @@ def test_a_day_is_the_same_loaded_alone_or_with_its_history(site, tmp_path):
     at_once = make_site(tmp_path / "at_once", pd.concat([census_frame(), new_day]))
     models = snapshot(site, "lake/forecast_models", "lake/features")
     assert telesched("run", site).code == telesched("run", at_once).code == 0
-    assert contents(site, "outbox/2025-03-20") == contents(at_once, "outbox/2025-03-20")
+    ours, theirs = (contents(root, "outbox/2025-03-20") for root in (site, at_once))
+    # Only one site issued a forecast yesterday, and so has an accuracy to report.
+    differing = {name.rpartition("/")[2] for name, _ in ours.items() ^ theirs.items()}
+    assert len(ours) > 5 and differing <= {"forecast_accuracy.csv", "report.html"}
     assert models.items() < snapshot(site, "lake/forecast_models", "lake/features").items()
     assert [p.name for p in (site / "lake/forecast_models").iterdir()] == ["2025-03-17.parquet"]
 

@@ -145,6 +145,15 @@ def test_the_readers_add_up_a_day_and_name_what_is_wrong(tmp_path):
         read_items(path, Settings())
 
 
+def test_a_point_may_be_a_thousands_mark_only_beside_hundreds(tmp_path):
+    path = tmp_path / "use.csv"
+    path.write_text("date;item;consumption\n2025-01-13;A;1.012\n2025-01-14;A;2\n")
+    assert list(read_supply_use(path, Settings())["consumption"]) == [1.012, 2]
+    path.write_text(path.read_text().replace(";2\n", ";987\n"))
+    with pytest.raises(InputError, match=r"row 2, column consumption.*thousands or a decimal"):
+        read_supply_use(path, Settings())
+
+
 def test_supplies_alone_make_a_site_that_orders_and_alerts(tmp_path):
     site = make_site(tmp_path / "site", settings=QUICK)
     new = pd.DataFrame({"date": [pd.Timestamp(LAST)], "item": "Swabs", "consumption": 3})

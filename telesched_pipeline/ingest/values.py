@@ -95,7 +95,7 @@ class Cells:
         return self._spread(flags.eq(True), codes)
 
     def numbers(self, column: str, whole: bool = True, blanks: tuple[str, ...] = ()) -> pd.Series:
-        """NaN for a blank. With `whole`, the column counts things, so 1.234 may mean 1234."""
+        """NaN for a blank. 1.234 may mean 1234 in a `whole` column of counts, or beside 987."""
         codes, text = self._distinct(column)
         text = text.str.replace("\u2212", "-")
         given = text[~text.str.casefold().isin(BLANKS + blanks)]
@@ -107,7 +107,7 @@ class Cells:
             is_clear = given.str.fullmatch(_THOUSANDS.format(mark) + point)
             given = given.mask(is_clear, given.str.replace(mark, "", regex=True))
         unclear = pd.Series(False, text.index)
-        for mark in ",." if whole else ",":
+        for mark in ",." if whole or given.str.fullmatch(r"\d{3}").any() else ",":
             grouped = given.str.fullmatch(_THOUSANDS.format(f"[{mark}]"))
             if not grouped.any() or given[~grouped].str.contains(mark, regex=False).any():
                 continue  # another value shows that the mark is a decimal one

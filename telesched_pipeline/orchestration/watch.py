@@ -31,7 +31,7 @@ def what_waits(pipeline: Pipeline, name: str) -> str:
     ]
     read = {ref for stage in below for ref in stage.reads}
     last = [stage.name for stage in below if stage.name not in read]
-    named = ", ".join(last[:_MOST_NAMED] + ["more"] * (len(last) > _MOST_NAMED))
+    named = ", ".join(last[-_MOST_NAMED:]) + " and others" * (len(last) > _MOST_NAMED)
     return f"Held back: {name}" + (
         f", and {len(below)} below it, down to {named}." if below else "."
     )
@@ -112,7 +112,7 @@ def _late(pipeline: Pipeline) -> Iterator[Alert]:
                 "",
                 "feed_is_on_time",
                 1,
-                f"The feed is late, and ended on {last}.",
+                f"The feed is late: {last + timedelta(1)} did not come on time.",
                 holds,
                 remedy,
             )

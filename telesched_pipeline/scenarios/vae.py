@@ -22,7 +22,7 @@ _CONTEXT, _CALENDAR = 8, 11
 # The context pulls the path along curves that level off after about this many days.
 _PULL_DAYS = (0.5, 3.0, 14.0)
 _FARTHEST_PATH = 4 * FARTHEST
-_FEWEST_BATCHES, _MOST_EPOCHS = 40, 25  # a short history would be learnt by heart
+_FEWEST_BATCHES = 40
 _SERIES_PER_BATCH = 384
 _SERIES_PER_SAMPLE = 20_000
 
@@ -133,7 +133,7 @@ def fit(history: History, days: int, settings: VaeSettings, seed: int) -> State:
     readings = np.vstack([readings, np.full((steps, len(history.units)), np.nan)])
     calendar = history.calendar(np.arange(known + steps))
     windows = max(4, _SERIES_PER_BATCH // len(history.units))
-    batches = min(settings.batches, max(_FEWEST_BATCHES, _MOST_EPOCHS * len(origins) // windows))
+    batches = min(settings.batches, max(_FEWEST_BATCHES, len(origins)))
     draw = np.random.default_rng(seed)
     with repeatable(seed):
         network = _Network(len(history.units), settings.hidden, settings.factors)

@@ -36,6 +36,8 @@ def choose(trials: pd.DataFrame) -> pd.DataFrame:
 
 def scores(points: pd.DataFrame, choices: pd.DataFrame | None = None) -> pd.DataFrame:
     """By item and model. With `choices`, the ensemble is added first."""
+    if points["actual"].isna().all():
+        return pd.DataFrame()
     rows = points if choices is None else choice.with_ensemble(points, choices)
     rows = rows.dropna(subset="actual").rename(columns={"unit": "item"})
     error = (rows["actual"] - rows["forecast"]).abs()
