@@ -74,8 +74,9 @@ def test_the_daemon_runs_the_schedule_the_inbox_alerts_and_a_backfill_from_the_u
         with services.browser() as browser:
             launch_backfill(browser.new_page(), url, day[6], day[4])
             until(instance.get_backfills)
-        until(lambda: len(list(site.glob("lake/forecast_status/*"))) == 4)
-        assert not (site / f"lake/forecast_status/{day[5]}.parquet").exists()
+        made = {back: site / f"lake/forecast_status/{day[back]}.parquet" for back in (6, 5, 4)}
+        until(lambda: made[6].exists() and made[4].exists())
+        assert not made[5].exists()
         assert (
             until(
                 lambda: [

@@ -56,7 +56,7 @@ class _Network(nn.Module):
         self.loadings = nn.Parameter(0.1 * torch.randn(units, factors))
         self.pull = nn.Parameter(torch.zeros(_CONTEXT, len(_PULL_DAYS)))
         self.start = nn.Linear(_CONTEXT, hidden)
-        self.decoder = nn.GRUCell(2 + _CALENDAR, hidden)
+        self.decoder = nn.GRUCell(3 + _CALENDAR, hidden)
         self.decoder_head = nn.Linear(hidden, 5)
         self.encoder = nn.GRUCell(3, hidden)
         self.encoder_head = nn.Linear(hidden, 2)
@@ -74,7 +74,9 @@ class _Network(nn.Module):
 
     def decode(self, walk: _Walk, calendar: Tensor) -> _Step:
         when = calendar[:, None].expand(*walk.shock.shape, -1)
-        seen = torch.cat([walk.shock[..., None], walk.passing[..., None] / 3, when], -1)
+        # A wave that reaches one unit first shows in the others only at later steps.
+        everywhere = walk.shock.mean(-1, keepdim=True).expand_as(walk.shock)
+        seen = torch.cat([torch.stack([walk.shock, walk.passing / 3, everywhere], -1), when], -1)
         hidden = _recur(self.decoder, seen, walk.hidden)
         push, keep, size, noise, lasting = self.decoder_head(hidden).unbind(-1)
         passing = torch.sigmoid(keep + 1) * walk.passing + 0.1 * push
@@ -137,7 +139,10 @@ def fit(history: History, days: int, settings: VaeSettings, seed: int) -> State:
     draw = np.random.default_rng(seed)
     with repeatable(seed):
         network = _Network(len(history.units), settings.hidden, settings.factors)
-        optimiser = torch.optim.AdamW(network.parameters(), settings.learning_rate)
+        # Loadings start near 0, and have far to go where units move as one.
+        rest = [each for each in network.parameters() if each is not network.loadings]
+        faster = {"params": [network.loadings], "lr": 3 * settings.learning_rate}
+        optimiser = torch.optim.AdamW([{"params": rest}, faster], settings.learning_rate)
         schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, batches)
         for _ in range(batches):
             at = draw.choice(origins, windows)
