@@ -142,7 +142,8 @@ def fit(history: History, days: int, settings: VaeSettings, seed: int) -> State:
         # Loadings start near 0, and have far to go where units move as one.
         rest = [each for each in network.parameters() if each is not network.loadings]
         faster = {"params": [network.loadings], "lr": 3 * settings.learning_rate}
-        optimiser = torch.optim.AdamW([{"params": rest}, faster], settings.learning_rate)
+        optimiser = torch.optim.AdamW(rest, settings.learning_rate)
+        optimiser.add_param_group(faster)
         schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, batches)
         for _ in range(batches):
             at = draw.choice(origins, windows)
