@@ -2,6 +2,7 @@
 
 A free coefficient for every pair of units and lag would fit noise. So a unit's own lags share
 their coefficients with the other units, and its pull on each other unit is shrunk toward zero.
+The mean trend of all units has coefficients too. It carries a wave from some units to the rest.
 """
 
 import numpy as np
@@ -23,7 +24,7 @@ def sample(history: History, days: int, draws: Draws) -> Array:
     level = np.vstack([np.tile(history.level[: spans[0]].mean(0), (memory, 1)), history.level])
     windows = np.lib.stride_tricks.sliding_window_view(level, memory, axis=0)[1:]
     scale = history.scale
-    terms = _terms(windows, spans)[:-1] / scale[:-1, :, None]
+    terms = _terms(windows, spans, scale)[:-1]
     seen = np.isfinite(history.census)
     changes = np.where(seen[1:] & seen[:-1], np.diff(history.level, axis=0) / scale[:-1], np.nan)
     own, cross, errors = _fit(terms.clip(-FARTHEST, FARTHEST), changes.clip(-FARTHEST, FARTHEST))
@@ -37,16 +38,21 @@ def sample(history: History, days: int, draws: Draws) -> Array:
     series = np.empty((draws.paths, units, memory + length))
     series[..., :memory] = level[-memory:].T
     for step in range(length):
-        now = _terms(series[..., step : step + memory], spans) / scale[-1, :, None]
+        now = _terms(series[..., step : step + memory], spans, scale[-1])
         change = now @ own + now[..., 2].clip(-FARTHEST, FARTHEST) @ cross + shocks[:, step]
         series[..., memory + step] = series[..., memory + step - 1] + scale[-1] * change
     return series[..., memory:].transpose(0, 2, 1) + history.profile(known + np.arange(length))
 
 
-def _terms(recent: Array, spans: list[int]) -> Array:
-    """How far two earlier values and the means lie from the last. Time is the last axis."""
+def _terms(recent: Array, spans: list[int], scale: Array) -> Array:
+    """By unit: how far two earlier values and the means lie from the last, and the shared trends.
+
+    `recent` has time as its last axis.
+    """
     levels = [recent[..., -2], recent[..., -3], *(recent[..., -span:].mean(-1) for span in spans)]
-    return np.stack(levels, -1) - recent[..., -1:]
+    own = (np.stack(levels, -1) - recent[..., -1:]) / scale[..., None]
+    trends = own[..., 2:4].clip(-FARTHEST, FARTHEST)
+    return np.concatenate([own, np.broadcast_to(trends.mean(-2, keepdims=True), trends.shape)], -1)
 
 
 def _fit(terms: Array, changes: Array) -> tuple[Array, Array, Array]:
