@@ -9,6 +9,7 @@ from telesched_pipeline.config import ScenarioSettings, VaeSettings
 from telesched_pipeline.scenarios import generators
 from telesched_pipeline.scenarios.draws import Draws
 from telesched_pipeline.scenarios.history import History
+from telesched_pipeline.scenarios.reduction import reduced
 from telesched_pipeline.scenarios.scores import energy_score, score, variogram_score
 
 DAY = date(2025, 6, 30)
@@ -94,6 +95,37 @@ def test_the_vae_recovers_a_known_process():
     assert vae < 0.4 and vae < 0.6 * persistence
     assert np.mean(spreads) == pytest.approx(1, abs=0.2)
     assert np.mean(links, 0)[0] == pytest.approx(np.mean(links, 0)[1], abs=0.2)
+
+
+def test_the_autoregression_spreads_a_wave_from_some_units_to_the_rest():
+    """Each unit drifts with the week's trend of all, though their daily shocks are unrelated."""
+    draw, census = np.random.default_rng(0), np.full((700, 6), 200.0)
+    for day in range(7, len(census)):
+        trend = (census[day - 1] - census[day - 7 : day].mean(0)).mean()
+        census[day] = 200 + 0.9 * (census[day - 1] - 200) + 0.3 * trend + draw.normal(0, 3, 6)
+    history = History(DAY, ("all_day",), tuple("ABCDEF"), census)
+    paths = generators.Generator("var").sample(history, ScenarioSettings(paths=1000))
+    first, last, true = (
+        np.corrcoef(each.T)[np.triu_indices(6, 1)].mean()
+        for each in (paths[:, 0], paths[:, -1], census)
+    )
+    assert true > 0.25 and abs(first) < 0.05
+    assert last == pytest.approx(true, abs=0.12)
+
+
+def test_reduced_paths_have_the_moments_of_them_all_and_stay_near_their_own():
+    paths = np.random.default_rng(0).gamma(3, 4, (200, 5, 4)).cumsum(1)
+    paths[..., 2], paths[..., 3] = 7, np.nan
+    few = reduced(paths, 50)
+    assert (few[..., 2] == 7).all() and np.isnan(few[..., 3]).all()
+    many, kept = (each[..., :2].reshape(len(each), -1) for each in (paths, few))
+    assert np.cov(kept.T, ddof=0) == pytest.approx(np.cov(many.T, ddof=0))
+    assert np.corrcoef(kept[:, -1], many[:50, -1])[0, 1] > 0.95
+    for count in (1, 4, 50):
+        own = reduced(many, count)
+        assert own.mean(0) == pytest.approx(many.mean(0))
+        assert own.std(0) == pytest.approx(many.std(0) * (count > 1))
+    assert reduced(paths, 200) is paths
 
 
 def test_the_contest_picks_the_lowest_energy_and_needs_enough_history():

@@ -13,6 +13,7 @@ from telesched_pipeline.deployment.naming import Availability, name_nurses
 from telesched_pipeline.deployment.network import Need, Network
 from telesched_pipeline.deployment.recourse import Recourse, is_known, limit_uncalled
 from telesched_pipeline.deployment.trips import as_listings, monday, moved
+from telesched_pipeline.scenarios.reduction import reduced
 
 _OUTCOMES = 5
 _EXACT_UP_TO = 6000  # trips times scenarios
@@ -92,7 +93,7 @@ class Week:
         dates = self._dates.where(self._dates <= pd.Timestamp(self.last), pd.Timestamp(self.last))
         listed = dates.unique()
         staffed = self.network.staffed(listed)[listed.get_indexer(dates)]
-        need = self.need.on(dates)[: self.network.rules.plan_scenarios]
+        need = reduced(self.need.on(dates), self.network.rules.plan_scenarios)
         outcomes = need[:, None] if self.hindsight or len(need) == 1 else self._as_foreseen(need)
         return np.asarray(outcomes - staffed - moved(self.network, self.listings, self._dates))
 
