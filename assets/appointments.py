@@ -7,7 +7,8 @@ import pandas as pd
 from telesched_pipeline.appointments import daily, evaluation, records
 from telesched_pipeline.appointments.hybrid import FEWEST_OUTCOMES, Hybrid
 from telesched_pipeline.findings import warnings
-from telesched_pipeline.ingest.appointments import excluded, read_sessions, trait_name
+from telesched_pipeline.ingest.appointments import excluded, trait_name
+from telesched_pipeline.ingest.sessions import read_sessions
 from telesched_pipeline.orchestration.stage import Read, folder_source, gated_asset
 from telesched_pipeline.orchestration.step import Step
 from telesched_pipeline.tables import appointments as tables
@@ -42,10 +43,8 @@ def _clinics(step: Step) -> daily.Clinics:
 )
 def attendance_history(step: Step) -> pd.DataFrame:
     """The appointments before this week and how they ended, from inbox/appointments."""
-    rows, first = (
-        step.pipeline.inbox.appointments(),
-        step.day - timedelta(step.settings.appointments.history_days),
-    )
+    rows = step.pipeline.inbox.appointments()
+    first = step.day - timedelta(step.settings.appointments.history_days)
     return rows[rows["date"].between(pd.Timestamp(first), pd.Timestamp(step.day), "left")]
 
 

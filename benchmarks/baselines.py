@@ -33,10 +33,8 @@ def quantile_lightgbm(
         x = x.assign(hour=target.hour[position], weekday=target.day_of_week[position])
         x["unit"] = np.tile(np.arange(wide.shape[1]), len(wide))
         y = ((wide.shift(-horizon) - last) / scale).to_numpy().ravel()
-        train, test = (
-            (position + horizon <= origins[0]) & np.isfinite(y),
-            np.isin(position, origins),
-        )
+        train = (position + horizon <= origins[0]) & np.isfinite(y)
+        test = np.isin(position, origins)
         out = pd.DataFrame(
             {"unit": wide.columns[x["unit"][test]], "origin": wide.index[position[test]]}
         )

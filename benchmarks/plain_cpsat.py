@@ -57,10 +57,8 @@ def _add_volume(
     model: cp_model.CpModel, problem: Problem, duty: Duty, own: dict[str, Any], works: Any
 ) -> Any:
     shift, slots = duty.period.shift, problem.slots[duty.period]
-    load, is_light = (
-        total([slots[site].load * x for site, x in own.items()]),
-        model.new_bool_var(""),
-    )
+    load = total([slots[site].load * x for site, x in own.items()])
+    is_light = model.new_bool_var("")
     model.add(load <= problem.cap(shift) * works)
     model.add(load >= problem.least(shift) * (works - is_light))
     model.add_bool_or([*own.values(), ~works])

@@ -20,10 +20,8 @@ def dead_run(instance: dg.DagsterInstance) -> dict[str, Alert]:
             day = run.tags.get("dagster/partition") or run.tags.get(
                 "dagster/asset_partition_range_end", ""
             )
-            holds, remedy = (
-                "Days that it did not reach.",
-                f"See run {run.run_id} in the Dagster UI, and launch it again.",
-            )
+            holds = "Days that it did not reach."
+            remedy = f"See run {run.run_id} in the Dagster UI, and launch it again."
             return {
                 "died": Alert(
                     "block", run.job_name, day, "run_succeeds", 1, "A run died.", holds, remedy
@@ -39,10 +37,8 @@ def failing_automation(instance: dg.DagsterInstance) -> dict[str, Alert]:
         ticks = instance.get_ticks(state.instigator_origin_id, state.selector_id, limit=2)
         statuses = [tick.status.value for tick in ticks if tick.status.value != "STARTED"]
         if statuses[:1] == ["FAILURE"]:
-            name, remedy = (
-                state.instigator_name,
-                "See its last tick under Automation in the Dagster UI.",
-            )
+            name = state.instigator_name
+            remedy = "See its last tick under Automation in the Dagster UI."
             alerts[name] = Alert(
                 "block", name, "", "tick_succeeds", 1, "It fails.", "It starts no run.", remedy
             )

@@ -16,6 +16,10 @@ def days_between(first: date, last: date) -> list[date]:
     return [first + timedelta(n) for n in range((last - first).days + 1)]
 
 
+def monday_of(day: date) -> date:
+    return day - timedelta(day.weekday())
+
+
 @dataclass(frozen=True)
 class Clock:
     """A series' time axis: numbered steps of one elapsed hour, or of one local day."""

@@ -10,7 +10,8 @@ from telesched_pipeline.appointments.hybrid import Hybrid
 from telesched_pipeline.config import Settings
 from telesched_pipeline.demo.clinic import clinic
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.appointments import read_appointments, read_sessions
+from telesched_pipeline.ingest.appointments import read_appointments
+from telesched_pipeline.ingest.sessions import read_sessions
 
 LAST = date(2025, 6, 11)
 HEADER = "appointment_id,patient_id,appointment_date,booked_on,status\n"

@@ -49,10 +49,8 @@ class Hybrid:
                 f" {FEWEST_OUTCOMES}"
             )
         facts = records.facts(known, rows, holidays).drop(columns=list(exclude), errors="ignore")
-        outcomes, clusters = (
-            records.outcome_codes(known),
-            {} if "clinic" in exclude else _clusters(known),
-        )
+        outcomes = records.outcome_codes(known)
+        clusters = {} if "clinic" in exclude else _clusters(known)
         model = cls(prior.fit(facts, outcomes), clusters, [], [])
         tallies = model._tallies(known, rows, holidays)
         own = sparse.vstack(tallies).tocsr()[outcomes * len(known) + np.arange(len(known))]

@@ -10,6 +10,7 @@ import typer
 from telesched_pipeline.cli.console import complain, console, progress, warn
 from telesched_pipeline.cli.options import SettingsFile, Timezone, chosen_settings, keep_input
 from telesched_pipeline.errors import InputError
+from telesched_pipeline.names import some_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +58,8 @@ def check(
         {name.strip(): header for name, _, header in pairs}
     )
     settings = validated(Settings, given, "")
-    keep_input(out or Path(), *[file] * bool(out))
+    if out:
+        keep_input(out, file)
     with progress(f"Reading {file}", notes.LEVEL):
         tables = _roster(file, settings) if table == "roster" else read_any(file, table, settings)
         findings = []
@@ -103,7 +105,7 @@ def _described(rows: "pd.DataFrame") -> Iterator[str]:
             yield f"from {rows[name].min():%Y-%m-%d} to {rows[name].max():%Y-%m-%d}"
     for name in rows.columns.intersection(["unit", "item", "clinic", "place", "provider"]):
         names = sorted(rows[name].unique())
-        shown = "; ".join(names[:_MOST_NAMES] + ["..."] * (len(names) > _MOST_NAMES))
+        shown = some_of(names, _MOST_NAMES, "; ")
         yield f"{len(names):,} {name}s ({shown})"
 
 

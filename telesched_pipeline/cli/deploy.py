@@ -77,8 +77,9 @@ def deploy(
     if unknown := len(network.posts) * ((last - first).days + 1) - len(result.outcomes):
         warn(f"{unknown} shifts lack census or staffing, and are left out of the figures")
     write_whole(out, csv(plan_counts(result.listings, len(shifts) > 1)))
-    for name in ("listings", "outcomes", "comparison", "contests") if details else ():
-        write_whole(Path(details or "") / f"{name}.csv", csv(exported(name, getattr(result, name))))
+    if details:
+        for name in ("listings", "outcomes", "comparison", "contests"):
+            write_whole(details / f"{name}.csv", csv(exported(name, getattr(result, name))))
     table = result.comparison.set_index("policy").rename_axis(None).T
     typer.echo(table.to_string(float_format="{:.2f}".format, na_rep="-"))
     typer.echo(out)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from telesched_pipeline.cli.console import console, progress, warn
+from telesched_pipeline.cli.options import DAY
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A folder of the five files.")]
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
@@ -15,7 +16,7 @@ RulesFile = Annotated[Path | None, typer.Option("--rules", help="Default: a .tom
 Previous = Annotated[Path | None, typer.Option(help="The schedule.csv of the period before.")]
 Published = Annotated[Path, typer.Option("--schedule", help="A schedule, as CSV or xlsx.")]
 From = Annotated[
-    datetime | None, typer.Option("--from", formats=["%Y-%m-%d"], help="Earlier days are history.")
+    datetime | None, typer.Option("--from", formats=DAY, help="Earlier days are history.")
 ]
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from telesched_pipeline.cli.console import complain, console, progress, warn
-from telesched_pipeline.cli.options import First, Last
+from telesched_pipeline.cli.options import DAY, First, Last
 from telesched_pipeline.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def run(
     folder: SiteFolder,
     date: Annotated[
         datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], help="The day to run. Default: the inbox's last."),
+        typer.Option(formats=DAY, help="The day to run. Default: the inbox's last."),
     ] = None,
 ) -> None:
     """Bring a site up to a day, and print the path of that day's report.

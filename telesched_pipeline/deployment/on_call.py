@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from telesched_pipeline.clock import monday_of
 from telesched_pipeline.deployment.linear import Array, Index, Program
 from telesched_pipeline.deployment.naming import Availability, name_nurses
 from telesched_pipeline.deployment.network import Need, Network
@@ -186,4 +187,4 @@ class Week:
 
 def listed_through(day: date, notice_days: int) -> date:
     """The last day on the list that the week's Monday fixes."""
-    return day - timedelta(day.weekday()) + timedelta(notice_days + 6)
+    return monday_of(day) + timedelta(notice_days + 6)

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from telesched_pipeline.clock import days_between
+from telesched_pipeline.clock import days_between, monday_of
 from telesched_pipeline.config import ScenarioSettings
 from telesched_pipeline.deployment.call_in import call_in, likely_calls
 from telesched_pipeline.deployment.measures import staffing_rows, summary
@@ -37,8 +37,7 @@ def replay(
     network: Network, history: History, settings: ScenarioSettings, first: date, last: date
 ) -> Replay:
     notice = network.rules.notice_days
-    start = first - timedelta(notice)
-    start -= timedelta(start.weekday())
+    start = monday_of(first - timedelta(notice))
     if not history.until(start, settings.history_days).units:
         raise InputError(
             f"the list for {first} is made on {start}, and needs a week of census before that;"

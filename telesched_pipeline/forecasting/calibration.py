@@ -41,10 +41,8 @@ def with_quantiles(
             error, stretch = errors[recent], np.ones(len(at))
             for group, count in (("unit", len(units)), ("band", 24)):
                 factor = _spread(error, past[group][recent], count)
-                error, stretch = (
-                    error / factor[past[group][recent]],
-                    stretch * factor[want[group][at]],
-                )
+                error = error / factor[past[group][recent]]
+                stretch = stretch * factor[want[group][at]]
             offsets[at], calibrated[at] = stretch[:, None] * _offsets(error, levels), True
             whose = past["unit"][recent]
             for unit in np.flatnonzero(np.bincount(whose) >= _OWN_ERRORS):

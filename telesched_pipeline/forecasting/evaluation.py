@@ -76,6 +76,5 @@ def _diagnose(points: pd.DataFrame, horizon: int) -> tuple[float, float]:
     if len(errors) < _FEWEST_RESIDUALS or not np.ptp(errors):
         return np.nan, np.nan
     with warnings.catch_warnings(action="ignore"):
-        return shapiro(errors).pvalue, acorr_ljungbox(errors, [_LJUNG_BOX_LAGS])["lb_pvalue"].iloc[
-            0
-        ]
+        autocorrelation = acorr_ljungbox(errors, [_LJUNG_BOX_LAGS])
+        return shapiro(errors).pvalue, autocorrelation["lb_pvalue"].iloc[0]

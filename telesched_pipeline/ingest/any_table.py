@@ -14,12 +14,13 @@ from telesched_pipeline.errors import InputError
 from telesched_pipeline.ingest import float_pool
 from telesched_pipeline.ingest.adt.census import hourly
 from telesched_pipeline.ingest.adt.files import RECORDS, read_adt
-from telesched_pipeline.ingest.appointments import read_appointments, read_sessions
+from telesched_pipeline.ingest.appointments import read_appointments
 from telesched_pipeline.ingest.cdc import METRICS, read_weekly
 from telesched_pipeline.ingest.containers import visible_files
 from telesched_pipeline.ingest.feeds import FEEDS, read_feed, read_units
 from telesched_pipeline.ingest.headers import NoHeaderError
 from telesched_pipeline.ingest.notes import note
+from telesched_pipeline.ingest.sessions import read_sessions
 from telesched_pipeline.ingest.supplies import read_items, read_supply_use
 
 

@@ -1,7 +1,6 @@
-"""Appointments and clinic sessions, each from one file."""
+"""Appointments and their outcomes, from one file."""
 
 import json
-from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,11 @@ from telesched_pipeline.config import Settings
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.ingest.headers import Layout, read_columns
 from telesched_pipeline.ingest.patients import numbered
+from telesched_pipeline.ingest.times import clock_text
 from telesched_pipeline.ingest.values import Cells
 from telesched_pipeline.names import plain
 
+CLINIC = ("clinic", "clinic_name", "clinic_id", "department")
 _HEADERS = {
     "appointment_id": ("appointment_id", "appt_id", "visit_id", "booking_id", "encounter_id"),
     "patient": ("patient_id", "patient", "mrn", "pat_id"),
@@ -31,7 +32,7 @@ _HEADERS = {
     "attended": ("attended", "showed_up", "showed", "show"),
     "cancelled": ("cancelled", "canceled"),
     "cancelled_on": ("cancelled_on", "canceled_on", "cancelled_at", "canceled_at", "cancel_date"),
-    "clinic": ("clinic", "clinic_name", "clinic_id", "department"),
+    "clinic": CLINIC,
     "place": ("neighbourhood", "neighborhood", "location"),
     "age": ("age", "patient_age"),
     "minutes": ("consultation_minutes", "service_minutes", "actual_minutes"),
@@ -55,18 +56,6 @@ _OUTCOME_WORDS = {
     "": ("", "booked", "scheduled", "confirmed", "pending"),
 }
 _OLDEST = 125
-_SESSION_HEADERS = {
-    "clinic": _HEADERS["clinic"],
-    "date": ("date",),
-    "weekday": ("weekday", "day", "day_of_week"),
-    "start": ("start", "opens", "start_time"),
-    "end": ("end", "closes", "end_time"),
-    "slot_minutes": ("slot_minutes",),
-    "service_minutes": ("service_minutes",),
-    "walk_ins": ("walk_ins",),
-}
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_SLOT_MINUTES, _MOST_SLOTS = 15, 288
 
 
 def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFrame:
@@ -98,7 +87,7 @@ def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFram
             "patient": numbered(text["patient"], key),
             "clinic": clinic.where(clinic != "", "(clinic)"),
             "date": when.dt.normalize(),
-            "time_of_day": _clock_text(when.dt.hour * 60 + when.dt.minute) if has_times else None,
+            "time_of_day": clock_text(when.dt.hour * 60 + when.dt.minute) if has_times else None,
             "booked_on": booked.dt.normalize(),
             "booked_hour": booked.dt.hour.astype(float),
             "outcome": _outcomes(cells, cancelled),
@@ -117,45 +106,6 @@ def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFram
     fault = pd.Series(np.select(list(faults.values()), list(faults), ""), rows.index, "str")
     rows = rows.assign(fault=fault.where(fault != ""))
     return rows.drop_duplicates("appointment_id", keep="last").reset_index(drop=True)
-
-
-def read_sessions(path: Path, settings: Settings, first: date, last: date) -> pd.DataFrame:
-    """From `first` to `last`. A clinic's dated rows replace its weekly ones on that day."""
-    required = [["clinic"], ["date", "weekday"], ["start"], ["end"]]
-    cells = read_columns(path, Layout("sessions", _SESSION_HEADERS, required), settings.input)
-    cells.fill(_SESSION_HEADERS)
-    days = {name[:n]: at for at, name in enumerate(_WEEKDAYS) for n in (3, len(name))}
-    rows = pd.DataFrame(
-        {
-            "clinic": cells.names("clinic"),
-            "date": cells.dates("date", optional=True),
-            "weekday": cells.text["weekday"].map(lambda name: days.get(plain(name), -1)),
-            "start": cells.minutes_of_day("start"),
-            "slot_minutes": cells.counts("slot_minutes", 1, 480).fillna(_SLOT_MINUTES),
-            "service_minutes": cells.numbers("service_minutes", whole=False),
-            "walk_ins": cells.numbers("walk_ins", whole=False).fillna(0),
-        }
-    )
-    rows["slots"] = (cells.minutes_of_day("end") - rows["start"]) // rows["slot_minutes"]
-    cells.complain("weekday", rows["date"].isna() & (rows["weekday"] < 0), "is not a weekday")
-    cells.complain(
-        "end",
-        (rows["slots"] < 0) | (rows["slots"] > _MOST_SLOTS),
-        f"must be 0 to {_MOST_SLOTS} slots after the start",
-    )
-    cells.complain("service_minutes", rows["service_minutes"] < 1, "is under a minute")
-    cells.complain("walk_ins", ~rows["walk_ins"].between(0, 200), "is not from 0 to 200")
-    cells.finish()
-    dates = pd.date_range(first, last)
-    open_days = dates[~dates.isin(pd.to_datetime(settings.calendar.holidays(first, last)))]
-    dated = rows[rows["date"].isin(dates)]
-    weekly = rows[rows["date"].isna()].drop(columns="date")
-    weekly = weekly.merge(pd.DataFrame({"date": open_days, "weekday": open_days.day_of_week}))
-    is_replaced = weekly.set_index(["clinic", "date"]).index.isin(
-        dated.set_index(["clinic", "date"]).index
-    )
-    rows = pd.concat([dated, weekly[~is_replaced]]).query("slots > 0").drop_duplicates()
-    return rows.assign(start=_clock_text(rows["start"]), slots=rows["slots"].astype(int))
 
 
 def trait_name(header: str) -> str:
@@ -208,8 +158,3 @@ def _as_json(traits: pd.DataFrame) -> pd.Series:
     kind = traits.groupby(list(traits), sort=False).ngroup()
     texts = [json.dumps(row) for row in traits.drop_duplicates().to_dict("records")]
     return pd.Series(texts, dtype="str").take(kind).set_axis(traits.index)
-
-
-def _clock_text(minutes: pd.Series) -> pd.Series:
-    texts = {m: f"{int(m) // 60:02}:{int(m) % 60:02}" for m in minutes.dropna().unique()}
-    return minutes.map(texts).astype("str")

@@ -9,8 +9,9 @@ import pandas as pd
 from telesched_pipeline.config import DemandSettings
 from telesched_pipeline.config.input import USUAL_INPUT, InputSettings
 from telesched_pipeline.errors import InputError
+from telesched_pipeline.ingest.formats import records_sheet
 from telesched_pipeline.ingest.headers import Layout, read_columns
-from telesched_pipeline.ingest.sheets import Sheet, records_sheet
+from telesched_pipeline.ingest.sheets import Sheet
 
 TOKEN_VARIABLE = "SOCRATA_APP_TOKEN"
 _SUPPRESSED = -999999  # HHS: fewer than 4

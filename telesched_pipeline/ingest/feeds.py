@@ -11,9 +11,10 @@ from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import InputSettings, Settings
 from telesched_pipeline.config.input import TableName
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.headers import Layout, read_columns, without_totals
+from telesched_pipeline.ingest.headers import Layout, read_columns
 from telesched_pipeline.ingest.notes import note
 from telesched_pipeline.ingest.sheets import Sheet
+from telesched_pipeline.ingest.totals import without_totals
 from telesched_pipeline.tables.contract import Table
 from telesched_pipeline.tables.feeds import ADT, CENSUS, CONTEXT
 
@@ -98,10 +99,8 @@ def read_feed(
         fallbacks=FALLBACKS,
     )
     cells = read_columns(source, layout, settings)
-    column, of_unit = (
-        cells.whole_time(),
-        "unit" if "unit" in cells.text or own.unit_optional else "hospital",
-    )
+    column = cells.whole_time()
+    of_unit = "unit" if "unit" in cells.text or own.unit_optional else "hospital"
     if of_unit in cells.text:
         without_totals(cells, of_unit, next(v for v in own.values if v in cells.text), column)
     units = cells.names(of_unit) if of_unit in cells.text else EVERY_UNIT

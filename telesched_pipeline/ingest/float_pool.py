@@ -8,12 +8,14 @@ import pandas as pd
 from telesched_pipeline.config import InputSettings
 from telesched_pipeline.config.nursing import LONGEST_SECONDMENT
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.headers import Layout, read_columns, without_totals
+from telesched_pipeline.ingest.feeds import HEADERS
+from telesched_pipeline.ingest.headers import Layout, read_columns
+from telesched_pipeline.ingest.totals import without_totals
 from telesched_pipeline.ingest.values import Cells
 from telesched_pipeline.names import plain
 
 _LARGEST_TEAM = 1000
-_UNIT = ("unit", "unit_name", "nurse_unit", "ward", "department", "home_unit", "home")
+_UNIT = (*HEADERS["unit"], "home_unit", "home")
 _STAFFING = {
     "date": ("date", "day", "shift_date", "time"),
     "unit": _UNIT,

@@ -5,22 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from telesched_pipeline.config import InputSettings
 from telesched_pipeline.config.input import TableName
 from telesched_pipeline.errors import InputError, raise_all
+from telesched_pipeline.ingest.formats import read_sheets
 from telesched_pipeline.ingest.notes import note
-from telesched_pipeline.ingest.sheets import Sheet, read_sheets
+from telesched_pipeline.ingest.sheets import Sheet
+from telesched_pipeline.ingest.totals import TOTAL
 from telesched_pipeline.ingest.values import Cells, Origin
 from telesched_pipeline.names import plain
 
 _HEADER_WITHIN = 30
-_TOTAL = (
-    r"(?i)(?:(?:grand|sub)[ -]?)?(?:totals?|sum|totaal|totale|gesamt|summe)\W*|all (?:units|items)"
-)
-_TOTAL_OF = r"(?i).*[ -](?:sub)?totals?\W*"
 # In a wide table, these are no series.
 _BESIDE_SERIES = re.compile(
     r"(year|quarter|month|week|weekday|day|dayofweek|hour|dow)(name|number|no)?|notes?|comments?"
@@ -183,7 +180,7 @@ def _body(sheet: Sheet, number: int, header: Sequence[str], used: list[int]) -> 
     is_other = (body[used] == [header[at] for at in used]).all(axis=1)
     # A total row is labelled in its first cell. Totals among the units are found later.
     label = body[0].where(body[0] != "", body[min(1, width - 1)])
-    is_total = label.str.fullmatch(_TOTAL)
+    is_total = label.str.fullmatch(TOTAL)
     foot = body[-_HEADER_WITHIN:]
     is_note = ((foot != "").sum(axis=1) == 1)[::-1].cummin()[::-1] & (len(used) > 1)
     is_note = (
@@ -253,23 +250,3 @@ def _melted(
         for nth, at in enumerate(series)
     ]
     return pd.concat(parts).sort_index(), Origin(origin.where, origin.headers, tuple(names))
-
-
-def without_totals(cells: Cells, name: str, value: str, when: str) -> None:
-    """Drop the series that add others up. "Total Joint Unit" is one only if the figures say so."""
-    text = cells.text
-    names = pd.Series(text[name].unique(), dtype="str")
-    totals = list(names[names.str.fullmatch(_TOTAL) | names.str.fullmatch(_TOTAL_OF)])
-    doubtful = names[names.str.contains(r"(?i)^(?:grand |sub)?total\b|^all$") & ~names.isin(totals)]
-    if len(doubtful):
-        values = pd.to_numeric(text[value].str.replace(",", "."), errors="coerce").astype(float)
-        is_part = ~text[name].isin([*totals, *doubtful])
-        sums = values[is_part].groupby(text[when][is_part]).sum()
-        for each in doubtful:
-            own = values[text[name] == each].set_axis(text[when][text[name] == each]).dropna()
-            # Parts can be missing or rounded, so a total need only be about the sum.
-            if len(own) and np.isclose(own, sums.reindex(own.index), rtol=0.1).mean() > 0.8:
-                totals.append(each)
-    if totals:
-        note(f"{cells.where}: passed over as totals: {', '.join(totals)}")
-        cells.text = text[~text[name].isin(totals)]

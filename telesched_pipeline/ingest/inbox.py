@@ -1,10 +1,5 @@
-"""A site's inbox: which days its files cover, and their rows. The files are never modified.
+"""A site's inbox: which days its files cover, and their rows. The files are never modified."""
 
-Each file is parsed once. The result is cached under the file's content, with a hash per day, so
-that a new export changes only the days whose rows differ.
-"""
-
-import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -16,35 +11,23 @@ import pandas as pd
 
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.files import code_version, digest, file_digest, hashes_by_day, write_whole
+from telesched_pipeline.files import code_version, digest, file_digest
 from telesched_pipeline.ingest.adt.census import hourly
 from telesched_pipeline.ingest.adt.files import RECORDS, read_adt
 from telesched_pipeline.ingest.appointments import read_appointments
 from telesched_pipeline.ingest.containers import is_half_written, visible_files
-from telesched_pipeline.ingest.feeds import FEEDS, hours_of_day, read_feed, read_units
+from telesched_pipeline.ingest.feeds import FEEDS, read_feed, read_units
+from telesched_pipeline.ingest.parsed import Cache, Part, Tables
 from telesched_pipeline.ingest.supplies import read_supply_use
 from telesched_pipeline.site import Site
 from telesched_pipeline.tables.feeds import ADT, CENSUS, UNITS
 
-Tables = dict[str, pd.DataFrame]
 _DERIVED = "derived"
-_ROWS_PER_GROUP = 50_000
-
-
-@dataclass(frozen=True)
-class _Part:
-    """One table's rows from one file, or from all patient-level ADT."""
-
-    table: str
-    cache: Path
-    days: dict[date, str]
-    hours: frozenset[int]
-    oddities: dict[str, int]
 
 
 @dataclass
 class _Scan:
-    parts: list[_Part] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
     unreadable: list[tuple[str, InputError]] = field(default_factory=list)
 
 
@@ -53,11 +36,8 @@ class Inbox:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._cache = (
-            site.root
-            / "cache"
-            / digest([site.settings.timezone, site.settings.input, code_version()])
-        )
+        zone, reading = site.settings.timezone, site.settings.input
+        self._cache = Cache(site.root / "cache" / digest([zone, reading, code_version()]), zone)
         self._files: dict[str, list[Path]] = {}
         self._cut: dict[str, list[Path]] = {}
 
@@ -133,38 +113,21 @@ class Inbox:
         return self._files[table]
 
     def spent_cache(self) -> list[Path]:
-        """Cache files of other code or settings, or of files that are gone. Indexes come first."""
         folders = [folder.name for folder in self._site.inbox("").glob("*/")]
         present = {file_digest(path) for folder in folders for path in self.oldest_first(folder)}
-        in_use = {part.cache.name.partition(".")[0] for part in self._scan.parts}
-
-        def is_spent(path: Path) -> bool:
-            key = path.name.partition(".")[0]
-            return path.parent != self._cache or not (
-                key in in_use or key.partition("-")[0] in present
-            )
-
-        return sorted(
-            filter(is_spent, self._cache.parent.glob("*/*")), key=lambda path: path.suffix
-        )
+        return self._cache.spent(present, self._scan.parts)
 
     def _whole(
         self, folder: str, read: Callable[[Path], pd.DataFrame], *terms: object
     ) -> pd.DataFrame:
         """The rows of the folder's files, oldest first. `terms` are what else `read` depends on."""
-        parts = []
-        for path in self.oldest_first(folder):
-            cached = self._cache / f"{self._key(file_digest(path), folder, *terms)}.parquet"
-            if not cached.exists():
-                write_whole(cached, read(path).to_parquet())
-            parts.append(pd.read_parquet(cached))
+        parts = [
+            self._cache.whole(Cache.key(file_digest(path), folder, *terms), partial(read, path))
+            for path in self.oldest_first(folder)
+        ]
         return pd.concat(parts, ignore_index=True)
 
-    @staticmethod
-    def _key(content: str, *terms: object) -> str:
-        return f"{content}-{digest(terms)}"
-
-    def _parts(self, table: str) -> list[_Part]:
+    def _parts(self, table: str) -> list[Part]:
         return [part for part in self._scan.parts if part.table == table and part.days]
 
     @cached_property
@@ -179,7 +142,7 @@ class Inbox:
     def _scan(self) -> _Scan:
         scan = _Scan()
 
-        def add(feed: str, parts: Callable[[], list[_Part]]) -> None:
+        def add(feed: str, parts: Callable[[], list[Part]]) -> None:
             try:
                 scan.parts += parts()
             except InputError as error:
@@ -191,30 +154,27 @@ class Inbox:
         if records := [part.cache for part in scan.parts if part.table == RECORDS]:
             # Without census files of its own, a site takes the census that ADT implies.
             alone = not self.oldest_first(CENSUS.name)
-            key = self._key(_DERIVED, [path.name for path in records], alone)
-            add(ADT.name, partial(self._cached, key, partial(self._derived, records, alone)))
+            key = Cache.key(_DERIVED, [path.name for path in records], alone)
+            add(ADT.name, partial(self._cache.parts, key, partial(self._derived, records, alone)))
         return scan
 
-    def _parsed(self, path: Path, feed: str) -> list[_Part]:
-        settings, today = self._site.settings, Clock(self._site.settings.timezone).today()
+    def _parsed(self, path: Path, feed: str) -> list[Part]:
+        settings, clock = self._site.settings, Clock(self._site.settings.timezone)
+        today = clock.today()
         secret = self._site.patient_key() if feed == ADT.name else b""
 
         def read(_: Counter[str]) -> Tables:
             if feed != ADT.name:
                 return read_feed(path, feed, settings.timezone, settings.input, today)
             tables = read_adt([path], settings, secret, today)
-            if (
-                RECORDS in tables
-                and (
-                    Clock(settings.timezone).day_of(tables[RECORDS]["time"]) > pd.Timestamp(today)
-                ).any()
-            ):
+            times = tables[RECORDS]["time"] if RECORDS in tables else None
+            if times is not None and (clock.day_of(times) > pd.Timestamp(today)).any():
                 raise InputError(
                     f"{path}: it has events after today; check the dates and the time zone"
                 )
             return tables
 
-        return self._cached(self._key(file_digest(path), feed, digest(secret)), read)
+        return self._cache.parts(Cache.key(file_digest(path), feed, digest(secret)), read)
 
     def _derived(self, records: list[Path], alone: bool, tally: Counter[str]) -> Tables:
         settings = self._site.settings
@@ -223,43 +183,10 @@ class Inbox:
             hourly(list(map(pd.read_parquet, records)), clock, settings.input, tally)
         )
         rows = rows[rows["day"] <= pd.Timestamp(clock.today())]  # a stay may give its planned end
-        return {ADT.name: rows} | (
-            {CENSUS.name: CENSUS.conform(rows.assign(census=rows["implied_census"]))}
-            if alone
-            else {}
-        )
-
-    def _cached(self, key: str, read: Callable[[Counter[str]], Tables]) -> list[_Part]:
-        index, zone = self._cache / f"{key}.json", self._site.settings.timezone
-        if not index.exists():
-            about, tally = {}, Counter[str]()
-            for table, rows in read(tally).items():
-                write_whole(
-                    index.with_suffix(f".{table}.parquet"),
-                    rows.to_parquet(row_group_size=_ROWS_PER_GROUP),
-                )
-                days = {} if table == RECORDS else hashes_by_day(rows)
-                about[table] = {
-                    "days": {str(day): content for day, content in days.items()},
-                    "hours": hours_of_day(rows, zone) if days else [],
-                    "oddities": {text: int(count) for text, count in tally.items() if count},
-                }
-            write_whole(index, json.dumps(about))
-        return _parts_in(index)
-
-
-@lru_cache(100_000)
-def _parts_in(index: Path) -> list[_Part]:
-    return [
-        _Part(
-            table,
-            index.with_suffix(f".{table}.parquet"),
-            {date.fromisoformat(day): content for day, content in about["days"].items()},
-            frozenset(about["hours"]),
-            about["oddities"],
-        )
-        for table, about in json.loads(index.read_bytes()).items()
-    ]
+        if not alone:
+            return {ADT.name: rows}
+        census = CENSUS.conform(rows.assign(census=rows["implied_census"]))
+        return {ADT.name: rows, CENSUS.name: census}
 
 
 @lru_cache(100_000)

@@ -9,7 +9,8 @@ from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.config.supplies import LONGEST_LEAD
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.ingest.headers import Layout, read_columns, without_totals
+from telesched_pipeline.ingest.headers import Layout, read_columns
+from telesched_pipeline.ingest.totals import without_totals
 from telesched_pipeline.ingest.values import Cells
 
 _NAMES = {

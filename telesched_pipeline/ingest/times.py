@@ -48,12 +48,10 @@ def parse(text: pd.Series, day_first: bool) -> tuple[pd.Series, pd.Series]:
         return np.asarray(np.array(values)[codes])
 
     day = _dates(part("date"), day_first)
-    hour, minute, second, half = (
-        number("hour"),
-        number("minute"),
-        number("second"),
-        part("half").str[:1].str.lower(),
-    )
+    hour = number("hour")
+    minute = number("minute")
+    second = number("second")
+    half = part("half").str[:1].str.lower()
     is_valid = (
         (minute < 60) & (second < 61) & (60 * hour + minute <= np.where(half == "", 1440, 779))
     )
@@ -101,3 +99,9 @@ def _offset(zone: str) -> np.timedelta64:
         return np.timedelta64(0 if zone else "NaT", "m")
     digits = zone[1:].replace(":", "")
     return np.timedelta64(int(f"{zone[0]}1") * (60 * int(digits[:2]) + int(digits[2:] or 0)), "m")
+
+
+def clock_text(minutes: pd.Series) -> pd.Series:
+    """Minutes since midnight, as 09:15."""
+    texts = {m: f"{int(m) // 60:02}:{int(m) % 60:02}" for m in minutes.dropna().unique()}
+    return minutes.map(texts).astype("str")

@@ -110,10 +110,8 @@ class Lake:
         self, table: Table, days: Iterable[date], columns: list[str] | None = None
     ) -> pd.DataFrame:
         """The published rows of those days. A day without a good version is a gap."""
-        paths, wanted = (
-            (f"{self.root}/{table.name}/{day}.parquet" for day in days),
-            tuple(columns or ()),
-        )
+        paths = (f"{self.root}/{table.name}/{day}.parquet" for day in days)
+        wanted = tuple(columns or ())
         parts = [_rows(path, version, wanted) for path in paths if (version := _version(path))]
         return to_frame(pa.concat_tables(parts)) if parts else table.empty()
 

@@ -95,10 +95,8 @@ def _run(
             or getattr(error, "strerror", None)
             or type(error).__name__
         )
-        holds, remedy = (
-            what_waits(pipeline, stage.name),
-            f"See run {context.run.run_id} in the Dagster UI.",
-        )
+        holds = what_waits(pipeline, stage.name)
+        remedy = f"See run {context.run.run_id} in the Dagster UI."
         _log.error("%s failed for %s: %s", stage.name, span, cause)
         alert = Alert("block", stage.name, str(days[-1]), "step_succeeds", 1, cause, holds, remedy)
         with suppress(OSError):  # the cause may be a full disk

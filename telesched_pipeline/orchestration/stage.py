@@ -8,12 +8,13 @@ import inspect
 import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from telesched_pipeline.clock import monday_of
 from telesched_pipeline.tables.contract import Table
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ class Stage:
         return self.table.name
 
     def partition(self, day: date) -> date:
-        return day - timedelta(day.weekday()) if self.weekly else day
+        return monday_of(day) if self.weekly else day
 
 
 def gated_asset(table: Table, **options: Any) -> Callable[[Compute], Stage]:

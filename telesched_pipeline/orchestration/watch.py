@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.ingest.feeds import FEEDS
 from telesched_pipeline.ingest.warehouse import pull
+from telesched_pipeline.names import some_of
 from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.quality.alerts import Alert, AlertLog
 from telesched_pipeline.site import Site
@@ -31,7 +32,7 @@ def what_waits(pipeline: Pipeline, name: str) -> str:
     ]
     read = {ref for stage in below for ref in stage.reads}
     last = [stage.name for stage in below if stage.name not in read]
-    named = ", ".join(last[-_MOST_NAMED:]) + " and others" * (len(last) > _MOST_NAMED)
+    named = some_of(last[::-1], _MOST_NAMED)
     return f"Held back: {name}" + (
         f", and {len(below)} below it, down to {named}." if below else "."
     )
@@ -102,10 +103,8 @@ def _late(pipeline: Pipeline) -> Iterator[Alert]:
     for name in (*FEEDS, *_DATED):
         last = last_day_of_feed(pipeline, name)
         if last and last < due - timedelta(_QUIET_DAYS * (name in _DATED)):
-            holds, remedy = (
-                "What rests on it grows stale.",
-                "Check the export that fills the inbox.",
-            )
+            holds = "What rests on it grows stale."
+            remedy = "Check the export that fills the inbox."
             yield Alert(
                 "warn",
                 name,

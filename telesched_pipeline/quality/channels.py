@@ -40,10 +40,8 @@ def deliver(log: AlertLog, settings: Settings) -> list[Alert]:
     if channels:
         with FileLock(log.path.with_name(".delivery.lock")):
             failures = _deliver(log, settings, channels)
-    holds, remedy = (
-        "Its alerts wait, and are sent once it works.",
-        "Check its address and its server.",
-    )
+    holds = "Its alerts wait, and are sent once it works."
+    remedy = "Check its address and its server."
     alerts = {
         name: Alert(
             "warn",
@@ -169,11 +167,9 @@ def _plain(title: str, alerts: Sequence[Alert]) -> object:
 
 def _email(settings: Settings, title: str, alerts: Sequence[Alert]) -> None:
     own, message = settings.alerts, EmailMessage()
-    message["Subject"], message["From"], message["To"] = (
-        title,
-        own.email_from,
-        ", ".join(own.email_to),
-    )
+    message["Subject"] = title
+    message["From"] = own.email_from
+    message["To"] = ", ".join(own.email_to)
     message["Date"], message["Message-ID"] = formatdate(), make_msgid(domain="telesched.invalid")
     message.set_content("\n\n".join(_lines(alerts)))
     context = ssl.create_default_context()

@@ -117,10 +117,8 @@ def _extra_shifts(
             taken, room = frozenset[str](), problem.cap(period.shift)
             for site in (site for site in lightest_first if site in held):
                 if slots[site].load <= room and not taken & problem.rivals(period.shift, site):
-                    taken, room = (
-                        taken | {site},
-                        -1 if problem.one_site else room - slots[site].load,
-                    )
+                    taken = taken | {site}
+                    room = -1 if problem.one_site else room - slots[site].load
             if taken:
                 yield _Idea(name, "", {duty: taken})
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from telesched_pipeline.clock import monday_of
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.rostering.overage import as_allowed
 from telesched_pipeline.rostering.problem import (
@@ -154,7 +155,7 @@ def _hours(problem: Problem, provider: str, periods: list[Period], past: list[Pe
     weekly: dict[date, float] = defaultdict(float)
     for day, shift in (*past, *periods):
         daily[day] += rules.minutes(day, shift) / 60
-        weekly[day - timedelta(day.weekday())] += rules.minutes(day, shift) / 60
+        weekly[monday_of(day)] += rules.minutes(day, shift) / 60
     days = sorted({day for day, _ in periods})
     total = sum(daily[day] for day in days)
     for day in days:
@@ -164,7 +165,7 @@ def _hours(problem: Problem, provider: str, periods: list[Period], past: list[Pe
                 day,
                 f"works {daily[day]:g} hours, at most {limits.max_daily_hours:g}",
             )
-    for monday in sorted({day - timedelta(day.weekday()) for day in days}):
+    for monday in sorted({monday_of(day) for day in days}):
         if weekly[monday] > (most := limits.max_weekly_hours) + _TOLERANCE:
             yield (
                 "weekly_hours",

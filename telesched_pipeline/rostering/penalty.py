@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from telesched_pipeline.clock import monday_of
 from telesched_pipeline.rostering.problem import (
     Duty,
     Period,
@@ -61,7 +62,7 @@ def shortfalls(problem: Problem, provider: str, periods: Sequence[Period]) -> It
     per_shift, per_hour = rules.weights.shift_short, rules.weights.hour_short
     hours: Counter[date] = Counter()
     for day, shift in periods:
-        hours[day - timedelta(day.weekday())] += rules.minutes(day, shift)
+        hours[monday_of(day)] += rules.minutes(day, shift)
     weekend = sum(rules.is_weekend(day) for day, _ in periods)
     mondays = [day for day in problem.days[:-6] if day.weekday() == 0]
     wanted: list[tuple[str, date | None, float, int]] = [

@@ -10,6 +10,7 @@ import pandas as pd
 from telesched_pipeline.config.supplies import SupplySettings
 from telesched_pipeline.findings import Finding, warnings
 from telesched_pipeline.forecasting.panel import Array
+from telesched_pipeline.names import some_of
 from telesched_pipeline.supplies.forecasts import Outlook
 
 _FRESH_DAYS = 14
@@ -56,17 +57,15 @@ def shortages(rows: pd.DataFrame, alert_chance: float) -> list[Finding]:
     items = list(
         rows[rows["p_run_out"] >= alert_chance].sort_values("p_run_out", ascending=False)["item"]
     )
-    named = ", ".join(items[:_MOST_NAMED]) + (" and more" if items[_MOST_NAMED:] else "")
+    named = some_of(items, _MOST_NAMED)
     return warnings(stock_lasts=(len(items), f"May run out before a new order can come: {named}."))
 
 
 def _order(outlook: Outlook, row: Any, policy: str) -> dict[str, object]:
     lead = int(row.lead_days)
     paths = outlook.paths(row.item, row.step, lead + int(row.review_days))
-    target, have = (
-        order_up_to(paths, policy, row.service_level, row.buffer),
-        row.stock + row.on_order,
-    )
+    target = order_up_to(paths, policy, row.service_level, row.buffer)
+    have = row.stock + row.on_order
     found = dict.fromkeys(("days_of_cover", "p_run_out", "order"), np.nan)
     if np.isfinite(have):
         found["days_of_cover"] = row.stock / paths.mean() if paths.mean() else np.nan

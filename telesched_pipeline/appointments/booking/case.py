@@ -101,10 +101,8 @@ def _answer_caller(
     session: Session, booked: list[list[float]], caller: Caller, usual: list[Request]
 ) -> dict[str, Any]:
     demand = Demand.fit(caller.past_lead_days, caller.past_calls_per_day)
-    remaining, request = (
-        demand.remaining(caller.days_ahead, caller.calls_so_far + 1),
-        caller.request(),
-    )
+    remaining = demand.remaining(caller.days_ahead, caller.calls_so_far + 1)
+    request = caller.request()
     slot = one_caller.look_ahead(session, booked, request, usual or [request], remaining)
     myopic = one_caller.myopic(session, booked, request)
     chances = request.chances(session.slots).tolist()

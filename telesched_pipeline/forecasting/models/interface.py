@@ -78,9 +78,8 @@ class Pooled(ABC):
 
     def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
         signals = signals_of(panel)
-        if (
-            panel.memo.get("designs", (None,))[0] is not rows
-        ):  # the models of one forecast share them
+        # The models of one forecast share their designs.
+        if panel.memo.get("designs", (None,))[0] is not rows:
             panel.memo["designs"] = rows, {}
         designs: dict[int, Design] = panel.memo["designs"][1]
 

@@ -12,8 +12,8 @@ from telesched_pipeline.ingest.adt.messages import is_hl7, read_messages
 from telesched_pipeline.ingest.adt.tables import read_table
 from telesched_pipeline.ingest.containers import members
 from telesched_pipeline.ingest.feeds import read_feed
+from telesched_pipeline.ingest.formats import sheets_of
 from telesched_pipeline.ingest.headers import NoHeaderError
-from telesched_pipeline.ingest.sheets import sheets_of
 from telesched_pipeline.tables.feeds import ADT
 
 RECORDS = "records"
@@ -37,8 +37,7 @@ def read_adt(
     except NoHeaderError:
         raise InputError(
             f"{paths[0]}: it is not HL7, and has no header row for stays (patient_id, unit,"
-            " intime, outtime),"
-            " events (patient_id, event, time, unit) or counts (time, unit, admits). Rename, or"
-            " name yours"
-            ' under [input.columns.adt], as in intime = "Your header"'
+            " intime, outtime), events (patient_id, event, time, unit) or counts (time, unit,"
+            " admits). Rename, or name yours under [input.columns.adt], as in"
+            ' intime = "Your header"'
         ) from None

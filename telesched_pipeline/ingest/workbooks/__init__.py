@@ -13,7 +13,7 @@ from telesched_pipeline.config.input import USUAL_INPUT, InputSettings
 from telesched_pipeline.errors import InputError, raise_all
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.ingest.containers import visible_files
-from telesched_pipeline.ingest.sheets import read_sheets
+from telesched_pipeline.ingest.formats import read_sheets
 from telesched_pipeline.ingest.workbooks import plain_tables
 from telesched_pipeline.ingest.workbooks.availability import read_availability
 from telesched_pipeline.ingest.workbooks.facilities import read_site_shifts

@@ -9,7 +9,8 @@ import pandas as pd
 
 from telesched_pipeline.config.input import USUAL_INPUT
 from telesched_pipeline.errors import InputError, quoted
-from telesched_pipeline.ingest.sheets import Sheet, read_sheets
+from telesched_pipeline.ingest.formats import read_sheets
+from telesched_pipeline.ingest.sheets import Sheet
 from telesched_pipeline.ingest.workbooks.reading import Reading
 from telesched_pipeline.names import plain
 from telesched_pipeline.roster_rules import WEEKDAYS

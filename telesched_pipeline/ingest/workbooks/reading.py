@@ -9,10 +9,11 @@ import pandas as pd
 
 from telesched_pipeline.config import InputSettings
 from telesched_pipeline.findings import Finding
+from telesched_pipeline.ingest.formats import read_sheets
 from telesched_pipeline.ingest.headers import Layout, read_columns
-from telesched_pipeline.ingest.sheets import Sheet, read_sheets
+from telesched_pipeline.ingest.sheets import Sheet
 from telesched_pipeline.ingest.values import Cells
-from telesched_pipeline.names import plain
+from telesched_pipeline.names import plain, some_of
 from telesched_pipeline.roster_rules import Rules
 
 PROVIDER = ("Provider", "Provider Name", "Provider ID")
@@ -56,7 +57,7 @@ class Reading:
 
     def warn(self, expectation: str, message: str, names: Sequence[str]) -> None:
         if names:
-            listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
+            listed = some_of(names, _MOST_NAMES)
             self.warnings.append(Finding(expectation, "warn", len(names), f"{message}: {listed}."))
 
     def shift(self, text: str) -> str | None:

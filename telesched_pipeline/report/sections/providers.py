@@ -29,15 +29,11 @@ def section(given: Given) -> Shown | None:
 def _month(given: Given, month: str) -> Shown:
     own = {name: given.tables[name][given.tables[name]["month"] == month] for name in ROSTER_TABLES}
     wanted, gaps, ledger = own["consult_volume"], own["uncovered_shifts"], own["roster_ledger"]
-    schedule, extra = (
-        own["provider_schedule"],
-        own["roster_proposals"][own["roster_proposals"]["chosen"]],
-    )
+    schedule = own["provider_schedule"]
+    extra = own["roster_proposals"][own["roster_proposals"]["chosen"]]
     duties = schedule.groupby(["provider", "date"])["shift"].unique().to_dict()
-    sites, dates = (
-        schedule.groupby("provider")["facility"].unique(),
-        pd.date_range(wanted["date"].min(), wanted["date"].max()),
-    )
+    sites = schedule.groupby("provider")["facility"].unique()
+    dates = pd.date_range(wanted["date"].min(), wanted["date"].max())
     return {
         "start": pd.Timestamp(month),
         "is_over": dates[-1] <= pd.Timestamp(given.day),

@@ -135,10 +135,8 @@ def _propose(state: _State, options: int) -> tuple[int, int]:
     option = _any(state, options)
     state.who[0], state.who[1], days[0], days[1] = p, q, a, b
     if kind < 0.06:  # set or swap a block of days, which minimum runs need
-        length, swaps = (
-            min(2 + _any(state, _LONGEST_BLOCK - 1), horizon - a),
-            kind < 0.03 and p != q,
-        )
+        length = min(2 + _any(state, _LONGEST_BLOCK - 1), horizon - a)
+        swaps = kind < 0.03 and p != q
         for n in range(length):
             option = _any(state, options) if _uniform(state) < 0.3 else option
             days[n], picks[1, n] = a + n, rows[p, a + n]

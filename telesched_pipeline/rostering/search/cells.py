@@ -67,11 +67,8 @@ def cells_of(lines: Lines) -> Cells:
         apart = [site for site in sites if problem.rivals(period.shift, site)][:_MOST_MARKS]
         for bit, site in enumerate(apart):
             mark[c, sites.index(site)] = 1 << bit
-            rivals[
-                c,
-                [other in problem.rivals(period.shift, site) for other in sites]
-                + [False] * (width - len(sites)),
-            ] |= 1 << bit
+            clashes = [other in problem.rivals(period.shift, site) for other in sites]
+            rivals[c, np.flatnonzero(clashes)] |= 1 << bit
         spare[c] = sum(slots[site].load * slots[site].spare for site in sites)
         able = np.zeros((len(held), width), bool)
         able[:, : len(sites)] = held[:, [number[site] for site in sites]]

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from telesched_pipeline.clock import monday_of
 from telesched_pipeline.rostering.problem import (
     UNLIMITED,
     Contract,
@@ -272,7 +273,7 @@ class Lines:
         opening, most = np.zeros((2, len(self.providers), len(tallies)), np.int64)
         least = np.zeros((len(self.providers), len(tallies), len(days)))
         short_cost = np.zeros(len(tallies))
-        monday = days[0] - timedelta(days[0].weekday())
+        monday = monday_of(days[0])
         for k, tally in enumerate(tallies):
             amount[k] = [
                 [sum(tally.amount(Period(d, s)) for s in o) for o in self.options] for d in days
