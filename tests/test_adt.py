@@ -188,13 +188,14 @@ def test_a_unit_name_that_two_hospitals_have_is_told_apart(tmp_path):
         ),
         ("patient_id,event,time,unit\nJo,left,2025-01-01,A", "row 2, column event"),
         ("patient_id,unit,intime,outtime\n,A,2025-01-01,", "needs a patient id"),
+        ("patient_id,unit,intime,outtime\nJo,,2025-01-01,", "no stay has a unit"),
         ("who,where\nJo,A", "not HL7, and has no header row"),
         (
             hl7("A01", "Jo", "20250101", "A") + hl7("A01", "Jo", "2025", "A"),
             "message 2, field EVN-6",
         ),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_bad_adt_is_named_without_the_patient(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause) as raised:

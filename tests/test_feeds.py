@@ -87,6 +87,12 @@ def test_what_cannot_be_read_is_named(read, content, cause):
         read(content)
 
 
+@pytest.mark.parametrize("name", ["icu", "ICU.", "\uff29\uff23\uff35"])
+def test_a_second_spelling_does_not_become_a_unit_of_its_own(read, name):
+    with pytest.raises(InputError, match=r"row 3, column unit.*use one spelling"):
+        read(f"time,unit,census\n2025-01-13 08:00,ICU,5\n2025-01-13 09:00,{name},6\n")
+
+
 def test_settings_settle_date_order_and_headers(read):
     text = "When,unit,census\n01/02/2025,A,1\n"
     rows = read(text, date_order="day_first", columns={"census": {"time": "When"}})["census"]

@@ -74,12 +74,13 @@ class Cells:
     def names(self, column: str, optional: bool = False) -> pd.Series:
         codes, given = self._distinct(column)
         names = given.str.normalize("NFC").str.replace(r"\s+", " ", regex=True)
+        alike = names.str.normalize("NFKC").str.casefold().str.rstrip(".")
         checks = {
             "needs a name": (names == "") & (not optional),
             "is no name; check its quotes": given.str.contains(r"\n.*[,;\t|]")
             | (names.str.len() > 200),
-            "differs from an earlier row only in case; use one spelling": (
-                names != names.groupby(names.str.casefold()).transform("first")
+            "differs from an earlier row only in case or a dot; use one spelling": (
+                names != names.groupby(alike).transform("first")
             ),
         }
         for remedy, wrong in checks.items():

@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from telesched_pipeline.config import InputSettings
+from telesched_pipeline.errors import InputError
 from telesched_pipeline.ingest.adt.records import IDS, TRIGGERS, Kind, as_records
 from telesched_pipeline.ingest.feeds import FALLBACKS, HEADERS
 from telesched_pipeline.ingest.headers import Layout, NoHeaderError, read_columns
@@ -88,6 +89,8 @@ def read_table(
         return as_records(
             cells, kind.fillna(Kind.OTHER), zone, key, (cells.whole_time(), "admitted")
         )
+    if len(cells.text) and (cells.text["unit"] == "").all():
+        raise InputError(f"{cells.where}: no stay has a unit; check the column and export it again")
     return as_records(
         cells, pd.Series(Kind.STAY, cells.text.index), zone, key, ("intime", "outtime")
     )
