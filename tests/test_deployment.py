@@ -33,13 +33,18 @@ def subsets(items):
     return (c for n in range(len(items) + 1) for c in itertools.combinations(items, n))
 
 
+def share(trip):
+    """Of its days, those among the first three."""
+    return min(1, (3 - trip[2]) / trip[3])
+
+
 def cost_of_calls(calls, gaps, price):
-    """A trip is (home, unit, start, days, cost). The last day stands for those after it."""
-    gaps = np.vstack([gaps, gaps[-1:]])
+    """A trip is (home, unit, start, days, cost)."""
+    gaps = gaps.copy()
     for home, unit, start, days, _ in calls:
         gaps[start : start + days, home] += 1
         gaps[start : start + days, unit] -= 1
-    return gaps.clip(0).sum() + sum(price * trip[4] for trip in calls)
+    return gaps.clip(0).sum() + sum(price * trip[4] * share(trip) for trip in calls)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -62,7 +67,7 @@ def test_a_tiny_list_matches_enumeration(seed):
         return filter(apart, subsets(trips))
 
     best = min(
-        sum(0.02 + (1 - refund) * trip[4] for trip in a + b)
+        sum((0.02 + (1 - refund) * trip[4]) * share(trip) for trip in a + b)
         + np.mean([min(cost_of_calls(c, g, refund) for c in subsets(a + b)) for g in gaps])
         for a, b in itertools.product(lists_of("A"), lists_of("B"))
     )
@@ -82,14 +87,24 @@ def test_a_call_in_matches_enumeration(seed):
 
     def cost(chosen):
         return np.mean(
-            [
-                cost_of_calls([(*trips[n], 0, 2, 0.1) for n in chosen], g, 1) - g[-1].clip(0).sum()
-                for g in gaps
-            ]
+            [cost_of_calls([(*trips[n], 0, 2, 0.1) for n in chosen], g, 1) for g in gaps]
         )
 
     called = np.flatnonzero(call_in(pool, Need(MONDAY, gaps), listings, EVE)["called"])
     assert cost(called) == pytest.approx(min(map(cost, subsets(range(4)))), abs=0.005)
+
+
+@pytest.mark.parametrize("length", [2, 3, 4])
+def test_lists_join_up_so_that_a_sure_shortage_is_covered_every_day(length):
+    """It grows a little each day, which would tempt a list to favour its last day."""
+    pool, listings = network("A", secondment_days=length), as_listings()
+    need = steady(-1, 0.5, -1, days=28)
+    need.nurses[..., 1] += 0.005 * np.arange(28)
+    for first in pd.date_range(MONDAY, periods=4, freq="7D").date:
+        listings = as_listings(
+            pd.concat([listings, week(pool, need, listings, first).plan().listings])
+        )
+    assert set(pd.date_range(MONDAY, periods=28)) <= set(by_day(listings)["date"])
 
 
 def test_the_large_method_stays_near_the_exact_one_and_its_bound_holds(monkeypatch):

@@ -36,7 +36,7 @@ def likely_calls(
     trips = trips[is_known(network, trips, dates, gaps)]
     load = trips["nurse"].map(travel_load(network, listings[~is_open], day)).to_numpy(float)
     program = Program()
-    stage = Recourse(network, trips, listings[listings["called"]], dates, gaps)
+    stage = Recourse(network, trips, listings[listings["called"]], dates, gaps, dates[-1])
     calls = stage.add_to(
         program, np.ones(len(trips)), _TIE_BREAK * (1 + load) / (1 + load.max(initial=0))
     )

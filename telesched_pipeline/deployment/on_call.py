@@ -13,7 +13,7 @@ from telesched_pipeline.deployment.linear import Array, Index, Program
 from telesched_pipeline.deployment.naming import Availability, name_nurses
 from telesched_pipeline.deployment.network import Need, Network
 from telesched_pipeline.deployment.recourse import Recourse, is_known, limit_uncalled
-from telesched_pipeline.deployment.trips import as_listings, monday, moved
+from telesched_pipeline.deployment.trips import as_listings, monday, moved, share_up_to
 from telesched_pipeline.scenarios.reduction import reduced
 
 _OUTCOMES = 5
@@ -37,6 +37,9 @@ class Week:
 
     With `hindsight` a scenario's call-ins see its whole path, as in the published model. Without,
     they face the uncertainty that a real call-in does.
+
+    A trip that runs past `last` counts, in gain and in cost, only for its days up to then. The
+    next list can cover the others, and counting them would crowd listings onto the last day.
     """
 
     network: Network
@@ -130,7 +133,7 @@ class Week:
     def _stage(self, trips: pd.DataFrame) -> Recourse:
         both = pd.concat([trips[_TRIP], self._committed[_TRIP]], ignore_index=True)
         sent = self.listings[self.listings["called"]]
-        return Recourse(self.network, both, sent, self._dates, self._gaps)
+        return Recourse(self.network, both, sent, self._dates, self._gaps, self.last)
 
     def _second_stage(self, program: Program, stage: Recourse, most: Array) -> Index:
         """The call-ins of the new trips. Those of committed ones are added too."""
@@ -138,7 +141,8 @@ class Week:
 
     def _listing_cost(self, trips: pd.DataFrame) -> Array:
         rules = self.network.rules
-        return np.asarray(rules.on_call_cost + (1 - rules.refund) * trips["cost"], float)
+        cost = rules.on_call_cost + (1 - rules.refund) * trips["cost"]
+        return np.asarray(cost * share_up_to(trips, self.last), float)
 
     def _program(self, trips: pd.DataFrame, most: Array) -> tuple[Program, Index]:
         program = Program()

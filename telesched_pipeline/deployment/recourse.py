@@ -1,6 +1,7 @@
 """The second stage: call-ins in each scenario, their limits, and the shortage that they leave."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from telesched_pipeline.deployment.linear import Array, Index, Program
 from telesched_pipeline.deployment.network import Network
-from telesched_pipeline.deployment.trips import by_day, crosses_hospitals, monday
+from telesched_pipeline.deployment.trips import by_day, crosses_hospitals, monday, share_up_to
 
 # Dearer than any shortage that one trip could cause, so the limit yields only to other limits.
 UNCALLED_PENALTY = 100.0
@@ -21,6 +22,9 @@ class Recourse:
 
     `gaps` is need less staffing, by scenario, outcome, date and post. A scenario's call-ins know
     the scenario, but not which of its equally likely outcomes will come true.
+
+    Days after `last` count toward the limits, but neither their shortage nor their share of a
+    trip's cost does.
     """
 
     network: Network
@@ -28,11 +32,13 @@ class Recourse:
     sent: pd.DataFrame
     dates: pd.DatetimeIndex
     gaps: Array
+    last: date
 
     def add_to(self, program: Program, most: ArrayLike, extra_cost: ArrayLike = 0) -> Index:
         """Add the stage, and return its variables by scenario and trip."""
         scenarios = len(self.gaps)
-        cost = self.network.rules.refund * self.trips["cost"].to_numpy() + extra_cost
+        cost = self.network.rules.refund * self.trips["cost"].to_numpy()
+        cost = cost * share_up_to(self.trips, self.last) + extra_cost
         limit = np.broadcast_to(np.asarray(most, float), (scenarios, len(self.trips)))
         calls = program.variables(limit, cost / scenarios, whole=True)
         self._shortage(program, calls, limit[0])
@@ -48,7 +54,8 @@ class Recourse:
         """Expected shortage is convex in whole nurses: each further one missing costs more."""
         days, posts = self._days, len(self.network.posts)
         trip, day = days["trip"].to_numpy(), self.dates.get_indexer(days["date"])
-        gaps = np.nan_to_num(self.gaps.reshape(*self.gaps.shape[:2], -1), nan=-1e6)
+        gaps = np.where((self.dates <= pd.Timestamp(self.last))[:, None], self.gaps, np.nan)
+        gaps = np.nan_to_num(gaps.reshape(*gaps.shape[:2], -1), nan=-1e6)
         target, source = (
             day * posts + self.network.post(days["shift"], days[end])
             for end in ("to_unit", "from_unit")

@@ -37,6 +37,12 @@ def by_day(trips: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(trip=trip, date=rows["date"] + pd.to_timedelta(offset, unit="D"))
 
 
+def share_up_to(trips: pd.DataFrame, last: date) -> Array:
+    """The share of each trip's days that are on or before `last`."""
+    days_left = (pd.Timestamp(last) - trips["date"]).dt.days + 1
+    return np.asarray(days_left / trips["days"], float).clip(0, 1)
+
+
 def crosses_hospitals(network: Network, trips: pd.DataFrame) -> pd.Series:
     return trips["from_unit"].map(network.hospital_of) != trips["to_unit"].map(network.hospital_of)
 
