@@ -1,6 +1,7 @@
 """The commands that work on a site."""
 
 import os
+import signal
 import sys
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -155,20 +156,11 @@ def ui(
     except Exception as error:  # its text could hold the database's password
         raise RunError(f"Dagster's storage did not open: {type(error).__name__}.") from error
     console.print(f"Starting the UI at http://127.0.0.1:{port} (stop it with Ctrl-C)")
-    command = ["dagster", "dev", "-m", "telesched_pipeline.definitions", "--host", "127.0.0.1"]
+    python = [sys.executable, "-W", "ignore:Function `dev_command`", "-m"]
+    command = ["dagster", "dev", "-m", "telesched_pipeline.definitions", "--log-level", "warning"]
+    address = ["--host", "127.0.0.1", "--port", str(port)]
+    own = {SITE_VARIABLE: str(site.root), "DAGSTER_HOME": str(site.dagster_home)}
     os.chdir(site.root)
-    os.execve(
-        sys.executable,
-        [
-            sys.executable,
-            "-W",
-            "ignore:Function `dev_command`",
-            "-m",
-            *command,
-            "--port",
-            str(port),
-            "--log-level",
-            "warning",
-        ],
-        {**os.environ, SITE_VARIABLE: str(site.root), "DAGSTER_HOME": str(site.dagster_home)},
-    )
+    # A script's background jobs ignore SIGINT, and Dagster would then ignore SIGTERM as well.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    os.execve(sys.executable, [*python, *command, *address], {**os.environ, **own})
