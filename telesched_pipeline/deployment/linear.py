@@ -77,8 +77,11 @@ class Program:
         bound = min(total, solver.best_objective_bound()) if whole.any() else total
         return Solution(values, total + self.constant, bound + self.constant)
 
-    def relax(self, tolerance: float) -> Solution:
-        """In fractions, by PDLP. Its values are approximate, but the bound is exact."""
+    def relax(self, tolerance: float, close_bound: bool = False) -> Solution:
+        """In fractions, by PDLP. Its values are approximate, but the bound always holds.
+
+        With `close_bound` it goes on until the bound, too, is within the tolerance of the cost.
+        """
         from ortools.pdlp import solvers_pb2
         from ortools.pdlp.python import pdlp
 
@@ -89,6 +92,7 @@ class Program:
         problem.constraint_upper_bounds = limits
         problem.variable_lower_bounds, problem.variable_upper_bounds = 0 * most, most
         options = solvers_pb2.PrimalDualHybridGradientParams(num_threads=1, verbosity_level=0)
+        options.handle_some_primal_gradients_on_finite_bounds_as_residuals = not close_bound
         options.termination_criteria.iteration_limit = _MOST_ITERATIONS
         criteria = options.termination_criteria.simple_optimality_criteria
         criteria.eps_optimal_relative = criteria.eps_optimal_absolute = tolerance

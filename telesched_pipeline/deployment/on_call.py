@@ -18,7 +18,7 @@ from telesched_pipeline.scenarios.reduction import reduced
 
 _OUTCOMES = 5
 _EXACT_UP_TO = 6000  # trips times scenarios
-_TOLERANCE, _DIVE_TOLERANCE = 3e-4, 1e-3
+_TOLERANCE = 1e-3
 _DIVES = 4
 _TRIP = ["team", "date", "shift", "from_unit", "to_unit", "days", "cost"]
 
@@ -57,7 +57,7 @@ class Week:
             solution = program.solve()
             wanted = solution.values[listed]
         else:
-            solution = program.relax(_TOLERANCE)
+            solution = program.relax(_TOLERANCE, close_bound=True)
             trips, wanted = self._dive(trips, most, solution.values[listed])
         return Plan(as_listings(name_nurses(self._free, trips, wanted, self.day)), solution.bound)
 
@@ -185,7 +185,7 @@ class Week:
             if trips.empty:
                 return trips, most
             program, listed = self._program(trips, most)
-            wanted = program.relax(_DIVE_TOLERANCE).values[listed]
+            wanted = program.relax(_TOLERANCE).values[listed]
         return trips, wanted
 
 
