@@ -4,16 +4,15 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from telesched_pipeline.appointments import daily, evaluation, records
+from telesched_pipeline.appointments import daily, evaluation, inputs, records, tables
 from telesched_pipeline.appointments.hybrid import FEWEST_OUTCOMES, Hybrid
+from telesched_pipeline.appointments.inputs.appointments import excluded, trait_name
+from telesched_pipeline.appointments.inputs.sessions import read_sessions
+from telesched_pipeline.engine.stage import Read, folder_source, gated_asset
+from telesched_pipeline.engine.step import Step
 from telesched_pipeline.findings import warnings
-from telesched_pipeline.ingest.appointments import excluded, trait_name
-from telesched_pipeline.ingest.sessions import read_sessions
-from telesched_pipeline.orchestration.stage import Read, folder_source, gated_asset
-from telesched_pipeline.orchestration.step import Step
-from telesched_pipeline.tables import appointments as tables
 
-_FILES = folder_source("appointments", lambda p: records.last_day(p.inbox.appointments()))
+_FILES = folder_source(inputs.APPOINTMENTS)
 _SETTINGS = ("input", "appointments", "calendar")
 _WEEKLY = {"reads": {"attendance_history": Read()}, "settings": _SETTINGS, "weekly": True}
 _KNOWN = dict.fromkeys(("attendance_history", "appointments"), Read())
@@ -43,7 +42,7 @@ def _clinics(step: Step) -> daily.Clinics:
 )
 def attendance_history(step: Step) -> pd.DataFrame:
     """The appointments before this week and how they ended, from inbox/appointments."""
-    rows = step.pipeline.inbox.appointments()
+    rows = step.snapshot.table(inputs.APPOINTMENTS)
     first = step.day - timedelta(step.settings.appointments.history_days)
     return rows[rows["date"].between(pd.Timestamp(first), pd.Timestamp(step.day), "left")]
 
@@ -51,15 +50,15 @@ def attendance_history(step: Step) -> pd.DataFrame:
 @gated_asset(tables.APPOINTMENTS, source=_FILES, settings=_SETTINGS)
 def appointments(step: Step) -> pd.DataFrame:
     """The appointments of this week and later, as they were known on the day."""
-    rows = records.known_on(step.pipeline.inbox.appointments(), step.day)
+    rows = records.known_on(step.snapshot.table(inputs.APPOINTMENTS), step.day)
     return rows[rows["date"] >= pd.Timestamp(attendance_history.partition(step.day))]
 
 
-@gated_asset(tables.SESSIONS, source=folder_source("sessions"), settings=_SETTINGS)
+@gated_asset(tables.SESSIONS, source=folder_source(inputs.SESSIONS), settings=_SETTINGS)
 def clinic_sessions(step: Step) -> pd.DataFrame:
     """When each clinic is open in the coming days, from the newest file in inbox/sessions."""
     last = step.day + timedelta(step.settings.appointments.planning_days)
-    newest = step.pipeline.inbox.oldest_first("sessions")[-1]
+    newest = step.snapshot.inbox.oldest_first(inputs.SESSIONS.folder)[-1]
     return read_sessions(newest, step.settings, step.day + timedelta(1), last)
 
 

@@ -2,46 +2,29 @@
 
 import pandas as pd
 
-from telesched_pipeline.files import digest
-from telesched_pipeline.ingest.roster_inbox import open_months
-from telesched_pipeline.orchestration.outbox import deliver, health, is_delivered
-from telesched_pipeline.orchestration.stage import Read, Source, gated_asset
-from telesched_pipeline.orchestration.step import Step
-from telesched_pipeline.report.bundle import day_files
-from telesched_pipeline.report.exports import FILES
-from telesched_pipeline.report.roster_files import ROSTER_TABLES
-from telesched_pipeline.report.sections.given import Given
-from telesched_pipeline.rostering.ledger import change_log
-from telesched_pipeline.tables import TABLES
-from telesched_pipeline.tables.decisions import OUTBOX
+from telesched_pipeline.engine.outbox import deliver, is_delivered
+from telesched_pipeline.engine.stage import Read, gated_asset
+from telesched_pipeline.engine.step import Step
+from telesched_pipeline.page.section import Given
+from telesched_pipeline.page.tables import OUTBOX
+from telesched_pipeline.report.bundle import day_files, days_shown, shown_tables
+from telesched_pipeline.report.page import all_sections
 
-_SHOWN = {
-    **dict.fromkeys(
-        sorted({*FILES, *ROSTER_TABLES, "scenario_model"} & TABLES.keys()), Read(optional=True)
-    ),
-    **dict.fromkeys(("forecast_accuracy", "forecast_control"), Read(lambda _: 27, optional=True)),
-    "hourly_census": Read(lambda p: 27 if p.clock.daily else 3, optional=True),
-}
+
+def _shown(table: str) -> Read:
+    return Read(lambda snapshot: days_shown(table, snapshot.clock), optional=True)
 
 
 @gated_asset(
     OUTBOX,
-    reads=_SHOWN,
-    source=Source(lambda _: True, lambda pipeline, day: digest(health(pipeline, day))),
-    settings=("name", "synthetic", "forecast", "nursing", "scenarios", "appointments", "supplies"),
+    reads={table: _shown(table) for table in shown_tables()},
+    settings=("name", "synthetic", *(name for each in all_sections() for name in each.settings)),
     tolerant=True,
     intact=is_delivered,
 )
 def outbox(step: Step) -> pd.DataFrame:
     """The files in outbox/<day>/. What is held back is left out, and the report says so."""
-    pipeline, day = step.pipeline, step.day
-    tables = {name: step.read(name) for name in _SHOWN if pipeline.is_usable(name, day)}
-    missing = [name for name in _SHOWN if name in pipeline.active and name not in tables]
-    rules = {}
-    if tables.keys() >= ROSTER_TABLES:
-        tables["changes"] = change_log(tables["roster_ledger"])
-        rules = {
-            month: own.rules for month, own in open_months(pipeline.roster_folders, day).items()
-        }
-    given = Given(day, tables, step.clock, step.settings)
-    return deliver(pipeline, day, day_files(given, missing, health(pipeline, day), rules))
+    tables = {name: step.read(name) for name, window in step.windows.items() if window.days}
+    missing = [name for name in step.windows if name not in tables]
+    given = Given(step.day, tables, step.clock, step.settings, step.snapshot.site.root)
+    return deliver(step.snapshot, step.day, day_files(given, missing, step.health()))

@@ -5,16 +5,14 @@ from datetime import date, timedelta
 import pandas as pd
 
 from telesched_pipeline.config import ForecastSettings
+from telesched_pipeline.engine.stage import Read, folder_source, gated_asset
+from telesched_pipeline.engine.step import Step
 from telesched_pipeline.forecasting import training
 from telesched_pipeline.forecasting.predict import Trained
-from telesched_pipeline.ingest.supplies import read_items
-from telesched_pipeline.orchestration.stage import Read, folder_source, gated_asset
-from telesched_pipeline.orchestration.step import Step
-from telesched_pipeline.supplies import forecasts, orders
+from telesched_pipeline.supplies import forecasts, inputs, orders, tables
 from telesched_pipeline.supplies.panel import UsePanel, step_of
-from telesched_pipeline.tables import supplies as tables
 
-_FILES = folder_source("supplies", lambda p: p.inbox.supply_use()["date"].max().date())
+_FILES = folder_source(inputs.USE)
 _SETTINGS = ("input", "supplies", "forecast", "calendar")
 _WEEKLY = {"reads": {"supply_history": Read()}, "settings": _SETTINGS, "weekly": True}
 _TRAINED = ("supply_models", "supply_trials", "supply_choices")
@@ -22,7 +20,7 @@ _OUTLOOK = dict.fromkeys(("supply_history", "supply_use", *_TRAINED), Read())
 
 
 def _between(step: Step, first: date, last: date) -> pd.DataFrame:
-    rows = step.pipeline.inbox.supply_use()
+    rows = step.snapshot.table(inputs.USE)
     return rows[rows["date"].between(pd.Timestamp(first), pd.Timestamp(last))]
 
 
@@ -57,10 +55,10 @@ def supply_use(step: Step) -> pd.DataFrame:
     return _between(step, supply_history.partition(step.day), step.day)
 
 
-@gated_asset(tables.SUPPLY_ITEMS, source=folder_source("items"), settings=("input",))
+@gated_asset(tables.SUPPLY_ITEMS, source=folder_source(inputs.ITEMS), settings=("input",))
 def supply_items(step: Step) -> pd.DataFrame:
     """Lead times, pack sizes and stock, from the newest file in inbox/items. Optional."""
-    return read_items(step.pipeline.inbox.oldest_first("items")[-1], step.settings)
+    return step.snapshot.table(inputs.ITEMS)
 
 
 @gated_asset(tables.SUPPLY_TRIALS, expires=True, **_WEEKLY, kind="pytorch")

@@ -9,8 +9,8 @@ import pandas as pd
 
 from benchmarks.harness import row, shared
 from telesched_pipeline.config import DemandSettings
-from telesched_pipeline.ingest.cdc import read_weekly
 from telesched_pipeline.rostering.demand_index import USED, assess, errors, one_step_changes, weekly
+from telesched_pipeline.rostering.inputs.cdc import read_weekly
 
 TEST_WEEKS = 26
 SOURCES = (

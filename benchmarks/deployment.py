@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import REPO, measure, row, scored, shared, telesched
+from telesched_pipeline.census.scenarios import generators
+from telesched_pipeline.census.scenarios.history import History
 from telesched_pipeline.config import DeploymentSettings, NursingSettings, Settings, load_toml
-from telesched_pipeline.deployment.call_in import call_in
-from telesched_pipeline.deployment.network import Need, Network
-from telesched_pipeline.deployment.on_call import Week
-from telesched_pipeline.deployment.trips import as_listings
-from telesched_pipeline.ingest.network_folder import read_network
-from telesched_pipeline.scenarios import generators
-from telesched_pipeline.scenarios.history import History
+from telesched_pipeline.float_pool.call_in import call_in
+from telesched_pipeline.float_pool.inputs.folder import read_network
+from telesched_pipeline.float_pool.network import Need, Network
+from telesched_pipeline.float_pool.on_call import Week
+from telesched_pipeline.float_pool.trips import as_listings
 
 FIRST, LAST = date(2022, 10, 31), date(2023, 4, 30)
 RULES = REPO / "examples/float-pool-rules.toml"

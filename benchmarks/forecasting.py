@@ -3,12 +3,11 @@
 import sys
 import tempfile
 from pathlib import Path
-from typing import get_args
 
 import pandas as pd
 
 from benchmarks.harness import Measured, measure, row, scored, shared, telesched
-from telesched_pipeline.config.forecast import ModelName
+from telesched_pipeline.forecasting.models import selectable
 
 PROTOCOLS = {
     "montreal_hourly.csv": ("2025-02-01", 13, "1,2,3,4,12,24,48,72"),
@@ -40,7 +39,9 @@ def main(parts: list[str], file: Path, out: Path) -> None:
             measure("benchmarks.baselines", "mlforecast", file, test_from, every, horizons, out),
         )
     if "models" in parts:
-        run = telesched("backtest", file, *options, "--models", ",".join(get_args(ModelName)))
+        run = telesched(
+            "backtest", file, *options, "--models", ",".join(selectable(supplies=False))
+        )
         print(run.output, run)
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.harness import row, telesched
-from telesched_pipeline.demo import ZONE
-from telesched_pipeline.demo.flow import simulate
+from telesched_pipeline.census.demo import simulate
+from telesched_pipeline.demo_system import ZONE
 
 LAST = date(2025, 10, 1)  # a Wednesday, so one more day retrains nothing
 CASES = {"usual": (9, 640), "90 units": (90, 640), "1 year": (9, 365), "5 years": (9, 1826)}

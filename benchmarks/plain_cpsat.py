@@ -11,9 +11,9 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from telesched_pipeline.cli.roster_io import load
 from telesched_pipeline.rostering.benchmark_format import benchmark_rows
 from telesched_pipeline.rostering.frames import to_rows
+from telesched_pipeline.rostering.inputs.folder import load
 from telesched_pipeline.rostering.problem import UNLIMITED, Duty, Period, Problem, Schedule
 
 total = cp_model.LinearExpr.sum

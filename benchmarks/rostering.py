@@ -10,7 +10,7 @@ from statistics import fmean
 import pandas as pd
 
 from benchmarks.harness import REPO, measure, row, scored, shared, telesched
-from telesched_pipeline.demo.workbooks import write_workbooks
+from telesched_pipeline.rostering.demo import write_workbooks
 
 RULES = REPO / "examples" / "telemedicine-rules.toml"
 SECONDS = 60

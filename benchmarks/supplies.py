@@ -13,7 +13,7 @@ from telesched_pipeline.config import Settings
 from telesched_pipeline.forecasting import training
 from telesched_pipeline.forecasting.models import FORECASTERS
 from telesched_pipeline.forecasting.panel import Rows
-from telesched_pipeline.ingest.supplies import read_supply_use
+from telesched_pipeline.supplies.inputs.readers import read_supply_use
 from telesched_pipeline.supplies.panel import UsePanel
 
 SOURCE = "data/supplies/pharmacy.csv"

@@ -2,10 +2,9 @@
 
 from itertools import groupby
 from pathlib import Path
-from string import Template
 
-from telesched_pipeline.orchestration.stage import Stage, all_stages
-from telesched_pipeline.templates import template
+from telesched_pipeline.config import settings_template
+from telesched_pipeline.engine.stage import Stage, all_stages
 
 _SETTINGS = """`telesched init` writes this `telesched.toml`. An unknown key is an error.
 Secrets come from the [environment](production.md#environment)."""
@@ -28,15 +27,13 @@ def _table(stage: Stage) -> str:
 def pages() -> dict[str, str]:
     stages = sorted(all_stages().values(), key=lambda stage: stage.group)
     groups = (
-        f"## {group.capitalize()}\n\n" + "\n\n".join(map(_table, own))
+        f"## {group.replace('_', ' ').capitalize()}\n\n" + "\n\n".join(map(_table, own))
         for group, own in groupby(stages, lambda stage: stage.group)
     )
     lead = (
         "Each table also has `day`, its partition: the row was known at the end of that local day."
     )
-    settings = Template(template("telesched.toml")).substitute(
-        name="Health system", timezone="UTC", synthetic="false"
-    )
+    settings = settings_template("Health system", "UTC")
     return {
         "tables.md": "\n\n".join(["# Data dictionary", _NOTE, lead, *groups]) + "\n",
         "settings.md": "\n\n".join(["# Settings", _NOTE, _SETTINGS, f"```toml\n{settings}```\n"]),

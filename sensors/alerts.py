@@ -6,14 +6,15 @@ from pathlib import Path
 import dagster as dg
 
 from telesched_pipeline.config import Settings
+from telesched_pipeline.engine import watch
+from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.engine.site import Site
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.orchestration import liveness, watch
+from telesched_pipeline.orchestration import liveness
 from telesched_pipeline.orchestration.assets import SiteResource
 from telesched_pipeline.orchestration.graph import GOING
-from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.quality.alerts import Alert
 from telesched_pipeline.quality.channels import deliver
-from telesched_pipeline.site import Site
 
 from .failures import dead_run, failing_automation
 
@@ -35,16 +36,14 @@ def alert_sensor(loaded: Settings) -> dg.SensorDefinition:
             watch.track_inbox(Pipeline(own))
         except InputError as error:
             unopened["site"] = Alert(
-                "block",
-                "site",
-                "",
-                "site_opens",
-                1,
-                error.without_values,
-                "Every run.",
-                "Correct it.",
+                severity="block",
+                table="site",
+                expectation="site_opens",
+                message=error.without_values,
+                holds="Every run.",
+                remedy="Correct it.",
             )
-        log = watch.alert_log(own)
+        log = own.alert_log
         liveness.fail_abandoned(own, instance)
         log.track("runs", dead_run(instance))
         log.track("automation", failing_automation(instance) | unopened)

@@ -5,9 +5,9 @@ from datetime import date
 
 import dagster as dg
 
+from telesched_pipeline.engine.planner import Run, is_gated, next_of_backfill
 from telesched_pipeline.orchestration.assets import SiteResource
 from telesched_pipeline.orchestration.graph import PLANNED, RANGE_TAGS, range_tags
-from telesched_pipeline.orchestration.planner import Run, is_gated, next_of_backfill
 
 _CONTINUES = "telesched/continues"
 

@@ -5,9 +5,9 @@ from datetime import date, timedelta
 import dagster as dg
 
 from telesched_pipeline.config import Settings
+from telesched_pipeline.engine.planner import Run, output_days
 from telesched_pipeline.orchestration.assets import SiteResource
 from telesched_pipeline.orchestration.graph import range_tags
-from telesched_pipeline.orchestration.planner import Run, output_days
 
 
 def daily_schedule(job: str, start: date, settings: Settings) -> dg.ScheduleDefinition:

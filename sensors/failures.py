@@ -24,7 +24,13 @@ def dead_run(instance: dg.DagsterInstance) -> dict[str, Alert]:
             remedy = f"See run {run.run_id} in the Dagster UI, and launch it again."
             return {
                 "died": Alert(
-                    "block", run.job_name, day, "run_succeeds", 1, "A run died.", holds, remedy
+                    severity="block",
+                    table=run.job_name,
+                    day=day,
+                    expectation="run_succeeds",
+                    message="A run died.",
+                    holds=holds,
+                    remedy=remedy,
                 )
             }
     return {}
@@ -40,6 +46,11 @@ def failing_automation(instance: dg.DagsterInstance) -> dict[str, Alert]:
             name = state.instigator_name
             remedy = "See its last tick under Automation in the Dagster UI."
             alerts[name] = Alert(
-                "block", name, "", "tick_succeeds", 1, "It fails.", "It starts no run.", remedy
+                severity="block",
+                table=name,
+                expectation="tick_succeeds",
+                message="It fails.",
+                holds="It starts no run.",
+                remedy=remedy,
             )
     return alerts

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import dagster as dg
 
+from telesched_pipeline.engine.planner import next_run
+from telesched_pipeline.engine.watch import track_inbox
 from telesched_pipeline.files import digest
 from telesched_pipeline.orchestration.assets import SiteResource
 from telesched_pipeline.orchestration.graph import GOING, PLANNED, range_tags
-from telesched_pipeline.orchestration.planner import next_run
-from telesched_pipeline.orchestration.watch import track_inbox
 from telesched_pipeline.quality.alerts import AlertLog
 
 _SETTLE_SECONDS = 5

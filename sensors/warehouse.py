@@ -4,9 +4,9 @@ from pathlib import Path
 
 import dagster as dg
 
+from telesched_pipeline.engine.site import Site
+from telesched_pipeline.engine.watch import pull_warehouse
 from telesched_pipeline.orchestration.assets import SiteResource
-from telesched_pipeline.orchestration.watch import pull_warehouse
-from telesched_pipeline.site import Site
 
 
 @dg.op

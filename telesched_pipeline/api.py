@@ -1,30 +1,35 @@
-"""The public Python API. With `definitions.defs` and the command, it is all that is public."""
+"""The public Python API. With `definitions.defs` and the command, it is all that is public.
 
-from datetime import date
-from os import PathLike
-from pathlib import Path
+No function here needs Dagster. Warnings, such as rows that were not used, go to the logger
+`telesched_pipeline`.
+"""
 
-import pandas as pd
+from telesched_pipeline.errors import InputError, RunError
+from telesched_pipeline.findings import Finding
+from telesched_pipeline.one_off.clinics import NoShowRisk, book, no_show_risk
+from telesched_pipeline.one_off.float_pool import FloatPoolReplay, replay_float_pool
+from telesched_pipeline.one_off.forecasts import Backtest, backtest, forecast
+from telesched_pipeline.one_off.reading import CheckedFile, read_file, read_table
+from telesched_pipeline.one_off.rosters import Audit, Roster, audit, repair, roster
 
-from telesched_pipeline.errors import InputError
-from telesched_pipeline.lake.store import Lake
-from telesched_pipeline.site import Site
-from telesched_pipeline.tables import TABLES
-
-__all__ = ["InputError", "read_table"]
-
-
-def read_table(
-    site: str | PathLike[str], table: str, *, first: date | None = None, last: date | None = None
-) -> pd.DataFrame:
-    """A table's published rows from `first` to `last`; by default, from every day.
-
-    A day in quarantine gives its last good version, or no rows. A weekly table's day is its Monday.
-    """
-    own = Site.open(Path(site))
-    if table not in TABLES:
-        raise InputError(f"there is no table {table!r}; the tables are {', '.join(sorted(TABLES))}")
-    lake = Lake(own.root, own.settings.timezone)
-    start, end = (pd.Timestamp(day).date() if day else None for day in (first, last))
-    days = [day for day in lake.days(table) if (start or day) <= day <= (end or day)]
-    return lake.read(TABLES[table], days)
+__all__ = [
+    "Audit",
+    "Backtest",
+    "CheckedFile",
+    "Finding",
+    "FloatPoolReplay",
+    "InputError",
+    "NoShowRisk",
+    "Roster",
+    "RunError",
+    "audit",
+    "backtest",
+    "book",
+    "forecast",
+    "no_show_risk",
+    "read_file",
+    "read_table",
+    "repair",
+    "replay_float_pool",
+    "roster",
+]

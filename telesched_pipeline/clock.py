@@ -1,5 +1,6 @@
 """Steps, instants and local days. Every conversion between UTC and wall-clock time is here."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -101,3 +102,12 @@ class Clock:
         # In zones such as India's, local hours begin on the half hour of UTC.
         offset = ZoneInfo(self.zone).utcoffset(datetime(2025, 1, 1)) or timedelta()
         return _EPOCH.tz_localize("UTC") - offset % timedelta(hours=1)
+
+
+def hours_of_day(readings: pd.DataFrame, zone: str) -> list[int]:
+    return sorted(map(int, Clock(zone).local(readings["time"]).dt.hour.unique()))
+
+
+def clock_of(zone: str, hours: Collection[int], days: int) -> Clock:
+    """Census is daily if it was read on several days, always at the same local hour."""
+    return Clock(zone, daily=len(hours) == 1 and days > 1)

@@ -4,11 +4,12 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
+from support import drop
 
 from telesched_pipeline.config import DeploymentSettings, NursingSettings
-from telesched_pipeline.deployment.network import Need, Network
-from telesched_pipeline.deployment.on_call import Week
-from telesched_pipeline.deployment.trips import as_listings
+from telesched_pipeline.float_pool.network import Need, Network
+from telesched_pipeline.float_pool.on_call import Week
+from telesched_pipeline.float_pool.trips import as_listings
 
 MONDAY = date(2025, 3, 3)
 EVE = MONDAY - timedelta(1)
@@ -55,3 +56,11 @@ def write_network(folder, days=130, seed=0):
     staffing.to_csv(folder / "staffing.csv", index=False)
     (folder / "pool.csv").write_text("unit,pool_nurses\nA,2\nB,2\nC,2\n")
     return folder
+
+
+def staff(site, last):
+    """East has nurses to spare, and West is short."""
+    dates = pd.date_range("2025-03-15", last)
+    rows = [(day, unit, nurses) for day in dates for unit, nurses in (("East", 9), ("West", 4))]
+    drop(site, "staffing", "staffing.csv", pd.DataFrame(rows, columns=["date", "unit", "nurses"]))
+    (site / "inbox/pool/pool.csv").write_text("nurse,unit,shift\nAda,East,day\nBo,East,night\n")

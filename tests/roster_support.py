@@ -5,9 +5,9 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from telesched_pipeline.roster_rules import Rules
 from telesched_pipeline.rostering.audit import audit
 from telesched_pipeline.rostering.problem import Contract, Duty, Period, Problem, Slot
+from telesched_pipeline.rostering.rules import Rules
 from telesched_pipeline.rostering.search.budget import Budget
 from telesched_pipeline.rostering.solve import solve
 

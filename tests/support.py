@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
+from telesched_pipeline.census.tables.feeds import CENSUS
 from telesched_pipeline.cli import main
 from telesched_pipeline.clock import Clock
+from telesched_pipeline.engine.site import Site
 from telesched_pipeline.files import digest
-from telesched_pipeline.site import Site
-from telesched_pipeline.tables.feeds import CENSUS
 
 REPO = Path(__file__).parent.parent
 ZONE = "America/Chicago"

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 from support import census_frame, make_site, telesched
 
+from telesched_pipeline import __version__
 from telesched_pipeline.config import Settings
-from telesched_pipeline.site import Site
+from telesched_pipeline.engine.site import Site
 
 
 def test_the_demo_and_init_never_write_over_a_site(tmp_path):
@@ -53,6 +54,10 @@ def test_bad_usage_exits_2_with_the_cause(tmp_path, settings, args, cause):
 def test_a_folder_that_is_no_site_is_refused(tmp_path):
     result = telesched("run", tmp_path)
     assert result.code == 2 and "telesched init" in result.err
+
+
+def test_the_version_is_printed():
+    assert telesched("--version") == (0, f"telesched {__version__}\n", "")
 
 
 def test_one_off_commands_do_not_import_dagster(tmp_path):

@@ -9,7 +9,7 @@ import pandas as pd
 from support import REPO, census_frame, telesched
 
 from telesched_pipeline.cli import app
-from telesched_pipeline.demo.workbooks import write_workbooks
+from telesched_pipeline.rostering.demo import write_workbooks
 
 PAGES = [*REPO.glob("*.md"), *REPO.glob("docs/*.md")]
 

@@ -1,5 +1,6 @@
 """The built wheel outside the checkout, and its demo's report in a browser."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -8,9 +9,10 @@ import zipfile
 
 import pandas as pd
 import pytest
+import surface
 from support import REPO
 
-from telesched_pipeline.tables import TABLES
+from telesched_pipeline.branches import all_tables
 
 MAPPED = ("assets", "dbt_like_sql", "expectations", "sensors")
 MARKUP = "<img src=x onerror=alert(1)> & 'Co' $a$"
@@ -68,7 +70,7 @@ def test_the_wheel_has_every_source_file_under_one_package(wheel):
 
 def test_the_demo_runs_every_branch(demo):
     published = {path.name for path in demo.parents[2].glob("lake/*/")}
-    assert TABLES.keys() - published == {"cdc_weekly", "demand_index", "float_routes"}
+    assert all_tables().keys() - published == {"cdc_weekly", "demand_index", "float_routes"}
     volume = pd.read_csv(demo.with_name("consult_volume.csv"))
     assert set(volume.query("scale != 1")["facility"]) <= {
         "Demo Central",
@@ -77,6 +79,12 @@ def test_the_demo_runs_every_branch(demo):
     }
     assert len(pd.read_csv(demo.with_name("schedule.csv"))) > 0.9 * len(volume)
     assert "Synthetic data" in demo.read_text() and "SYN0" not in demo.read_text()
+
+
+def test_the_outbox_has_every_released_file_and_column(demo):
+    for path in REPO.glob("tests/fixtures/release-*.json"):
+        released = json.loads(path.read_text())["outbox"]
+        assert surface.lost(released, surface.outbox(demo.parent)) == []
 
 
 def test_the_report_in_a_browser(demo, services):

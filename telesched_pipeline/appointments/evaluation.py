@@ -8,7 +8,7 @@ import pandas as pd
 
 from telesched_pipeline.appointments import prior, records
 from telesched_pipeline.appointments.hybrid import FEWEST_OUTCOMES, Hybrid
-from telesched_pipeline.tables.appointments import ATTENDANCE_GROUPS, ATTENDANCE_SCORES
+from telesched_pipeline.appointments.tables import ATTENDANCE_GROUPS, ATTENDANCE_SCORES
 
 _SMALLEST_GROUP = 20
 _AGE_BANDS = {"0 to 17": 18, "18 to 39": 40, "40 to 64": 65, "65 and over": np.inf}

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from telesched_pipeline.tables.appointments import OUTCOMES
+from telesched_pipeline.appointments.tables import OUTCOMES
 
 _LONGEST_RECORD = 30
 

@@ -4,9 +4,11 @@ Exit status: 0 done, 1 a gate or a run failed, 2 bad input or usage.
 """
 
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
+from telesched_pipeline import __version__
 from telesched_pipeline.cli import backtest, check, clinics, deploy, rosters, sites
 from telesched_pipeline.cli.console import complain
 from telesched_pipeline.errors import InputError, RunError
@@ -24,6 +26,24 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
 )
 for command in _COMMANDS:
     app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"telesched {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def main(args: list[str] | None = None) -> None:

@@ -1,9 +1,8 @@
 """`telesched backtest`."""
 
-from datetime import date
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -17,11 +16,6 @@ from telesched_pipeline.cli.options import (
     keep_input,
 )
 from telesched_pipeline.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from telesched_pipeline.config import Settings
 
 
 class Series(StrEnum):
@@ -46,75 +40,26 @@ def backtest(
 
     Example: telesched backtest census.csv --test-from 2025-02-01 --every 13 --out forecasts.csv
     """
-    from telesched_pipeline.config import Settings, validated
+    from telesched_pipeline import api
     from telesched_pipeline.files import write_whole
-    from telesched_pipeline.forecasting.evaluation import score
 
-    given = chosen_settings(settings_file, timezone).model_dump()
-    if horizons:
-        given["forecast"] |= dict.fromkeys(
-            ("hourly_horizons", "daily_horizons"), _horizons(horizons)
-        )
-    if models:
-        names = [name.strip() for name in models.split(",")]
-        given["forecast" if table == Series.census else "supplies"]["models"] = names
-    settings = validated(Settings, given, "")
     keep_input(out, file)
     with progress(f"Backtesting {file}"):
-        if table == Series.census:
-            forecasts, text = _census(file, settings, test_from.date(), every)
-        else:
-            ahead = _horizons(horizons) if horizons else range(1, settings.supplies.days + 1)
-            forecasts, text = _supplies(file, settings, test_from.date(), every or 1, list(ahead))
-    write_whole(out, text)
-    written = forecasts[forecasts["chosen"]].assign(model="(written)")
-    for rows in (written, forecasts):
-        for model, scores in score(rows, ["model", "horizon"]).groupby("model"):
-            means = scores[["mae", "pinball", "cover80", "within2"]].mean()
-            console.print(f"{model:20} " + "  ".join(f"{k} {v:.3f}" for k, v in means.items()))
-    typer.echo(out)
-
-
-def _census(
-    file: Path, settings: "Settings", test_from: date, every: int | None
-) -> tuple["pd.DataFrame", str]:
-    from telesched_pipeline.forecasting import backtest as backtesting
-    from telesched_pipeline.ingest.feeds import read_census
-    from telesched_pipeline.report.exports import published_csv
-
-    feeds, clock = read_census(file, settings)
-    forecasts = backtesting.backtest(
-        feeds, clock, settings, test_from, every or clock.steps_per_day
-    )
-    return forecasts, published_csv(forecasts, clock)
-
-
-def _supplies(
-    file: Path, settings: "Settings", test_from: date, every: int, horizons: list[int]
-) -> tuple["pd.DataFrame", str]:
-    from telesched_pipeline.ingest.supplies import read_supply_use
-    from telesched_pipeline.report.exports import published_csv
-    from telesched_pipeline.supplies import forecasts, replay
-
-    use = read_supply_use(file, settings)
-    if negative := (use["consumption"] < 0).sum():
-        raise InputError(
-            f"{file}: consumption is negative on {negative} days; correct it or leave it blank"
+        result = api.backtest(
+            file,
+            test_from.date(),
+            table="census" if table == Series.census else "supplies",
+            every=every,
+            horizons=_horizons(horizons) if horizons else None,
+            models=[name.strip() for name in models.split(",")] if models else None,
+            settings=chosen_settings(settings_file, timezone),
         )
-    if max(horizons) > 60:
-        raise InputError("--horizons go up to 60 days for supplies")
-    outlook = replay.backtest(use, settings, max(horizons), test_from, every)
-    rows = outlook.forecasts
-    rows = rows[
-        ((rows["step"] - outlook.trained.through) % every == 0) & rows["horizon"].isin(horizons)
-    ]
-    scores = forecasts.scores(rows).merge(
-        rows.loc[rows["chosen"], ["unit", "model"]]
-        .drop_duplicates()
-        .rename(columns={"unit": "item"})
-    )
-    show(scores, replay.inventory(outlook, settings.supplies))
-    return rows, published_csv(rows, outlook.panel.clock, "item")
+    write_whole(out, result.to_csv())
+    show(result.items, result.inventory)
+    for model, scores in result.scores.set_index("model").iterrows():
+        label = "(written)" if model == "published" else model
+        console.print(f"{label:20} " + "  ".join(f"{k} {v:.3f}" for k, v in scores.items()))
+    typer.echo(out)
 
 
 def _horizons(text: str) -> tuple[int, ...]:

@@ -1,7 +1,6 @@
 """`telesched check`."""
 
 from collections.abc import Iterator
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,19 +14,19 @@ from telesched_pipeline.names import some_of
 if TYPE_CHECKING:
     import pandas as pd
 
-    from telesched_pipeline.config import Settings
 
-_TABLES = (
-    "census, adt, context, units, staffing, pool, routes, appointments, sessions, supplies, items,"
-    " cdc or roster"
-)
 _MOST_NAMES = 30
 _ROWS_AT_ONCE = 500_000
 
 
 def check(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="For adt and roster, a folder too.")],
-    table: Annotated[str, typer.Option(metavar="NAME", help=f"{_TABLES}.")],
+    table: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="The inbox folder that the file is for, such as census or adt."
+        ),
+    ],
     out: Annotated[
         Path | None, typer.Option(help="A CSV file for the rows as they were read.")
     ] = None,
@@ -41,61 +40,31 @@ def check(
 
     Example: telesched check census.xlsx --table census --timezone America/Chicago
     """
-    from telesched_pipeline.config import Settings, validated
+    from telesched_pipeline import api
     from telesched_pipeline.files import whole_file
-    from telesched_pipeline.ingest import notes
-    from telesched_pipeline.ingest.any_table import read_any
-    from telesched_pipeline.quality.suites import judge_whole
-    from telesched_pipeline.tables import TABLES
+    from telesched_pipeline.one_off.arguments import as_settings
+    from telesched_pipeline.reading import notes
 
-    if table not in _TABLES.replace(" or ", ", ").split(", "):
-        raise InputError(f"--table is one of {_TABLES}")
     pairs = [each.partition("=") for each in column or ()]
     if not all(name and header for name, _, header in pairs):
         raise InputError("--column takes our name and your header, as in 'census=Pts in house'")
-    given = chosen_settings(settings_file, timezone).model_dump()
-    given["input"]["columns"].setdefault(table, {}).update(
-        {name.strip(): header for name, _, header in pairs}
-    )
-    settings = validated(Settings, given, "")
+    columns = {name.strip(): header for name, _, header in pairs}
+    settings = chosen_settings(settings_file, timezone)
     if out:
         keep_input(out, file)
     with progress(f"Reading {file}", notes.LEVEL):
-        tables = _roster(file, settings) if table == "roster" else read_any(file, table, settings)
-        findings = []
-        for name, rows in tables.items():
+        checked = api.read_file(file, table, settings=settings, columns=columns)
+        for name, rows in checked.tables.items():
             typer.echo(f"{name}: {', '.join(_described(rows))}")
-            findings += judge_whole(
-                TABLES[name], rows, settings_file.parent if settings_file else None
-            )
-        name, rows = next(iter(tables.items()))
-        if rows.empty and table != "adt":
-            raise InputError(f"{file}: there are no rows below the header")
         if out:
+            parts = _csv(next(iter(checked.tables)), checked.rows, as_settings(settings).timezone)
             with whole_file(out) as handle:
-                handle.writelines(part.encode() for part in _csv(name, rows, settings.timezone))
-    for finding in findings:
+                handle.writelines(part.encode() for part in parts)
+    for finding in checked.findings:
         (complain if finding.blocks else warn)(str(finding))
-    if any(finding.blocks for finding in findings):
+    if any(finding.blocks for finding in checked.findings):
         raise typer.Exit(1)
     console.print("No check blocks it.")
-
-
-def _roster(folder: Path, settings: "Settings") -> dict[str, "pd.DataFrame"]:
-    from telesched_pipeline.cli.roster_io import chosen_rules, inferred_month
-    from telesched_pipeline.ingest.workbooks import read_workbooks
-
-    rules = chosen_rules(folder, None, settings.input)
-    books = read_workbooks(
-        folder, inferred_month(folder, date.today(), settings.input), rules, settings.input
-    )
-    for finding in books.warnings:
-        warn(finding.message)
-    others = {
-        f"provider_{name}": getattr(books, name)
-        for name in ("contracts", "credentials", "requests")
-    }
-    return {"site_shifts": books.site_shifts, **others}
 
 
 def _described(rows: "pd.DataFrame") -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from telesched_pipeline.cli.console import progress, show, warn
+from telesched_pipeline.cli.console import progress, show
 from telesched_pipeline.cli.options import (
     Out,
     SettingsFile,
@@ -15,7 +15,6 @@ from telesched_pipeline.cli.options import (
     chosen_settings,
     keep_input,
 )
-from telesched_pipeline.errors import InputError
 
 
 def noshow(
@@ -32,38 +31,18 @@ def noshow(
 
     Example: telesched noshow appointments.csv --test-from 2016-06-01 --out risk.csv
     """
-    import secrets
-
-    from telesched_pipeline.appointments import evaluation
-    from telesched_pipeline.appointments.hybrid import Hybrid
+    from telesched_pipeline import api
     from telesched_pipeline.files import csv, write_whole
-    from telesched_pipeline.ingest.appointments import excluded, read_appointments, trait_name
 
-    settings = chosen_settings(settings_file, timezone)
     keep_input(out, file)
     with progress(f"Reading {file}"):
-        rows = read_appointments(file, settings, secrets.token_bytes())
-        for fault, count in rows["fault"].value_counts().items():
-            warn(f"{count} rows are set aside, and not learnt from: {fault}")
-        test = rows[rows["date"] >= test_from]
-        if test.empty:
-            raise InputError(f"{file} has no appointment from {test_from:%Y-%m-%d} on")
-        holidays = settings.calendar.holidays(rows["date"].min(), rows["date"].max())
-        model = Hybrid.fit(rows[rows["date"] < test_from], holidays, excluded(settings))
-        chances = model.predict(test, rows, holidays)
-        risk = test[["appointment_id"]].assign(p_no_show=chances[:, 1], p_cancel=chances[:, 2])
-        write_whole(out, csv(risk.round(6)))
-        tables = {
-            "scores": evaluation.compare(rows, test_from.date(), holidays, excluded(settings)),
-            "groups": evaluation.by_group(
-                test, chances, list(map(trait_name, settings.appointments.groups))
-            ),
-        }
-    show(*tables.values())
+        settings = chosen_settings(settings_file, timezone)
+        result = api.no_show_risk(file, test_from.date(), settings=settings)
+    write_whole(out, csv(result.risk))
+    show(result.scores, result.groups)
     if details:
-        tables["set_aside"] = rows.dropna(subset="fault")[["appointment_id", "fault"]]
-        for name, table in tables.items():
-            write_whole(details / f"{name}.csv", csv(table))
+        for name in ("scores", "groups", "set_aside"):
+            write_whole(details / f"{name}.csv", csv(getattr(result, name)))
     typer.echo(out)
 
 
@@ -72,12 +51,6 @@ def book(case: Annotated[Path, typer.Argument(metavar="CASE.json", help="One ses
 
     Example: telesched book case.json
     """
-    from telesched_pipeline.appointments.booking.case import Case
-    from telesched_pipeline.config import validated
-    from telesched_pipeline.ingest.containers import read_text
+    from telesched_pipeline import api
 
-    try:
-        given = json.loads(read_text(case))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{case}: not valid JSON: {error}") from None
-    typer.echo(json.dumps(validated(Case, given, str(case)).answer()))
+    typer.echo(json.dumps(api.book(case)))

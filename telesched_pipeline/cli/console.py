@@ -23,9 +23,9 @@ def complain(message: str) -> None:
     console.print(f"error: {message}", style="red")
 
 
-def show(*tables: "pd.DataFrame") -> None:
+def show(*tables: "pd.DataFrame | None") -> None:
     for table in tables:
-        if len(table):
+        if table is not None and len(table):
             console.print(
                 table.to_string(index=False, float_format="{:.4f}".format, na_rep="-"), end="\n\n"
             )

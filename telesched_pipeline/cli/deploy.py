@@ -35,51 +35,32 @@ def deploy(
 
     Example: telesched deploy network --from 2022-10-31 --to 2023-04-30 --out plan.csv
     """
-    from telesched_pipeline.config import Settings, load_toml
-    from telesched_pipeline.deployment.audit import audit_calls, audit_list
-    from telesched_pipeline.deployment.network import Network
-    from telesched_pipeline.deployment.replay import replay
-    from telesched_pipeline.deployment.trips import plan_counts
-    from telesched_pipeline.deployment.what_if import what_if
-    from telesched_pipeline.features.sql import build
+    from telesched_pipeline import api
     from telesched_pipeline.files import csv, write_whole
-    from telesched_pipeline.ingest.network_folder import read_network
-    from telesched_pipeline.report.exports import exported
-    from telesched_pipeline.scenarios.history import History
+    from telesched_pipeline.float_pool.inputs.folder import network_paths
+    from telesched_pipeline.page.exports import exported
 
     if last < first:
         raise InputError("--to is before --from")
-    settings = load_toml(Settings, rules) if rules else Settings()
+    keep_input(out, *network_paths(folder).values())
     with progress(f"Replaying {folder}"):
-        given = read_network(folder, settings)
-        keep_input(out, *given.paths)
-        shifts = tuple(settings.nursing.shifts(given.clock.daily))
-        network = Network(
-            given.units,
-            given.staffing,
-            given.pool,
-            given.routes,
-            shifts,
-            settings.nursing,
-            settings.deployment,
+        result = api.replay_float_pool(
+            folder,
+            first.date(),
+            last.date(),
+            pool_size=pool_size,
+            secondment_days=secondment_days,
+            pods=[[name.strip() for name in each.split(",")] for each in pod] if pod else None,
+            settings=rules,
         )
-        network = what_if(network, pool_size, secondment_days, pod)
-        span = given.census["day"].min().date(), given.census["day"].max().date()
-        census = build("shift_census", {"census": given.census}, given.clock, settings, *span)
-        history = History.of(census, shifts, span[1], settings.calendar.holidays(*span))
-        result = replay(network, history, settings.scenarios, first.date(), last.date())
-    findings = audit_list(network, result.listings[:0], result.listings)
-    findings += audit_calls(network, result.listings, first.date(), last.date())
-    for finding in findings:
+    for finding in result.findings:
         (complain if finding.blocks else warn)(str(finding))
-    if any(finding.blocks for finding in findings):
+    if any(finding.blocks for finding in result.findings):
         raise typer.Exit(1)
-    if unknown := len(network.posts) * ((last - first).days + 1) - len(result.outcomes):
-        warn(f"{unknown} shifts lack census or staffing, and are left out of the figures")
-    write_whole(out, csv(plan_counts(result.listings, len(shifts) > 1)))
+    write_whole(out, csv(result.plan))
     if details:
         for name in ("listings", "outcomes", "comparison", "contests"):
-            write_whole(details / f"{name}.csv", csv(exported(name, getattr(result, name))))
+            write_whole(details / f"{name}.csv", csv(exported(getattr(result, name))))
     table = result.comparison.set_index("policy").rename_axis(None).T
     typer.echo(table.to_string(float_format="{:.2f}".format, na_rep="-"))
     typer.echo(out)

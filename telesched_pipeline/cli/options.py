@@ -2,14 +2,11 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from telesched_pipeline.errors import InputError
-
-if TYPE_CHECKING:
-    from telesched_pipeline.config import Settings
 
 DAY = ["%Y-%m-%d"]
 First = Annotated[datetime, typer.Option("--from", formats=DAY, help="The first day.")]
@@ -22,10 +19,9 @@ SettingsFile = Annotated[
 ]
 
 
-def chosen_settings(file: Path | None, timezone: str) -> "Settings":
-    from telesched_pipeline.config import Settings, load_toml, validated
-
-    return load_toml(Settings, file) if file else validated(Settings, {"timezone": timezone}, "")
+def chosen_settings(file: Path | None, timezone: str) -> Path | dict[str, str]:
+    """What the API takes for the two options."""
+    return file or {"timezone": timezone}
 
 
 def keep_input(out: Path, *inputs: Path) -> None:

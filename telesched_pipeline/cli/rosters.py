@@ -1,13 +1,16 @@
 """`telesched roster`, `repair` and `audit`."""
 
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from telesched_pipeline.cli.console import console, progress, warn
+from telesched_pipeline.cli.console import console, progress
 from telesched_pipeline.cli.options import DAY
+
+if TYPE_CHECKING:
+    from telesched_pipeline.api import Roster
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A folder of the five files.")]
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
@@ -40,23 +43,26 @@ def roster(
 
     Example: telesched roster workbooks --month 2025-10 --rules rules.toml --out october
     """
-    from telesched_pipeline.cli import roster_io
-    from telesched_pipeline.rostering.backfill import proposals
-    from telesched_pipeline.rostering.planning import plan
+    from telesched_pipeline import api
 
-    inputs = roster_io.load(source, month, rules, previous, allow_benchmark=True)
-    problem = inputs.problem
     out.mkdir(parents=True, exist_ok=True)
-    with progress(f"Scheduling {len(problem.contracts)} providers for {len(problem.days)} days"):
-        found = plan(problem, time_limit, reproducible)
-    best = found.phase_one
-    gap = "no bound" if best.gap is None else f"bound {best.bound:,.0f}, gap {best.gap:.1%}"
-    console.print(f"Penalty {best.penalty:,.0f} ({gap})")
-    if reproducible and not best.repeatable:
-        warn("the time limit cut the search short, so a rerun may differ")
-    roster_io.write(
-        out, inputs, found.schedule, {"roster_proposals": proposals(problem, found.backfills)}
+    with progress(f"Reading {source}"):
+        result = api.roster(
+            source,
+            month=month,
+            rules=rules,
+            previous=previous,
+            time_limit=time_limit,
+            reproducible=reproducible,
+        )
+    penalty, bound = result.penalty or 0, result.bound
+    gap = (
+        "no bound"
+        if bound is None
+        else f"bound {bound:,.0f}, gap {(penalty - bound) / (penalty or 1):.1%}"
     )
+    console.print(f"Penalty {penalty:,.0f} ({gap})")
+    _write(result, out)
 
 
 def repair(
@@ -81,23 +87,20 @@ def repair(
 
     Example: telesched repair 2025-10 --schedule schedule.csv --sick "A Name,2025-10-07" --out new
     """
-    from telesched_pipeline.cli import roster_io
-    from telesched_pipeline.rostering.planning import mend, propose
-    from telesched_pipeline.rostering.repair import changes, ranking
+    from telesched_pipeline import api
 
-    inputs = roster_io.load(source, month, rules, previous, published)
-    problem, earliest = roster_io.with_events(inputs.problem, sick or [], pin or [])
-    day = first.date() if first else earliest
-    with progress(f"Repairing the schedule from {day}"):
-        mended = mend(problem, inputs.published, day)
-        tables = {
-            "changes": changes(inputs.published, mended.schedule),
-            "replacements": ranking(mended),
-            "roster_proposals": propose(problem, mended.schedule, day, 20),
-        }
-    for duty in sorted(inputs.published.keys() ^ mended.schedule.keys(), key=lambda d: d.period):
-        console.print(f"{'added  ' if duty in mended.schedule else 'dropped'} {duty}")
-    roster_io.write(out, inputs._replace(problem=problem), mended.schedule, tables, day)
+    with progress(f"Reading {source}"):
+        result = api.repair(
+            source,
+            published,
+            sick=sick or (),
+            pins=pin or (),
+            first=first,
+            month=month,
+            rules=rules,
+            previous=previous,
+        )
+    _write(result, out)
 
 
 def audit(
@@ -112,14 +115,21 @@ def audit(
 
     Example: telesched audit workbooks --month 2025-10 --rules rules.toml --schedule edited.csv
     """
-    from telesched_pipeline.cli import roster_io
-    from telesched_pipeline.rostering.audit import audit_from
-    from telesched_pipeline.rostering.review import gaps
+    from telesched_pipeline import api
 
-    inputs = roster_io.load(source, month, rules, previous, published)
-    violations = audit_from(inputs.problem, inputs.published, first.date() if first else date.min)
-    for violation in violations:
-        typer.echo(f"{violation} ({violation.rule})")
-    short = sum(heads for *_, heads in gaps(inputs.problem, inputs.published))
-    console.print(f"{len(violations):,} broken rules; {short:,} site-shifts uncovered")
-    raise typer.Exit(1 if violations else 0)
+    with progress(f"Auditing {published}"):
+        result = api.audit(
+            source, published, first=first, month=month, rules=rules, previous=previous
+        )
+    for rule, message in result.violations.to_numpy():
+        typer.echo(f"{message} ({rule})")
+    broken, short = len(result.violations), result.uncovered_site_shifts
+    console.print(f"{broken:,} broken rules; {short:,} site-shifts uncovered")
+    raise typer.Exit(1 if broken else 0)
+
+
+def _write(result: "Roster", out: Path) -> None:
+    for figure, value in result.score.to_numpy():
+        console.print(f"{value:>10,g}  {figure}")
+    result.write(out)
+    typer.echo(out / "schedule.csv")

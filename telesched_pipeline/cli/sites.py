@@ -31,8 +31,9 @@ def demo(
     Example: telesched demo demo-site
     """
     from telesched_pipeline.clock import Clock
-    from telesched_pipeline.demo import ZONE, create_demo
-    from telesched_pipeline.site import SETTINGS_FILE, Site
+    from telesched_pipeline.demo import create_demo
+    from telesched_pipeline.demo_system import ZONE
+    from telesched_pipeline.engine.site import SETTINGS_FILE, Site
 
     if (folder / SETTINGS_FILE).exists() and Site.open(folder).settings.synthetic:
         console.print(f"Using the synthetic health system already in {folder}")
@@ -52,7 +53,7 @@ def init(
 
     Example: telesched init my-site --timezone America/Chicago
     """
-    from telesched_pipeline.site import Site
+    from telesched_pipeline.engine.site import Site
 
     site = Site.create(folder, timezone)
     console.print(
@@ -72,8 +73,8 @@ def run(
 
     Example: telesched run my-site --date 2025-04-30
     """
+    from telesched_pipeline.engine.site import Site
     from telesched_pipeline.orchestration.runner import bring_up_to
-    from telesched_pipeline.site import Site
 
     site = Site.open(folder)
     with progress(f"Running {site.settings.name}"):
@@ -95,8 +96,8 @@ def backfill(
 
     Example: telesched backfill my-site --from 2025-03-01 --to 2025-03-31
     """
+    from telesched_pipeline.engine.site import Site
     from telesched_pipeline.orchestration import runner
-    from telesched_pipeline.site import Site
 
     if last < first:
         raise InputError("--to is before --from")
@@ -127,8 +128,8 @@ def worker(
 
     Example: telesched worker my-site --name one
     """
+    from telesched_pipeline.engine.site import Site
     from telesched_pipeline.orchestration.workers import work
-    from telesched_pipeline.site import Site
 
     settings = Site.open(folder).settings
     console.print(f"Taking steps for {settings.name} (stop with Ctrl-C)")
@@ -143,9 +144,9 @@ def ui(
 
     Example: telesched ui my-site
     """
+    from telesched_pipeline.engine.pipeline import Pipeline
+    from telesched_pipeline.engine.site import SITE_VARIABLE, Site
     from telesched_pipeline.orchestration.instance import open_instance
-    from telesched_pipeline.orchestration.pipeline import Pipeline
-    from telesched_pipeline.site import SITE_VARIABLE, Site
 
     site = Site.open(folder)
     Pipeline(site)  # a lake that cannot be opened is reported here, not in the server's log

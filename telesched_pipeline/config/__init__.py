@@ -1,90 +1,47 @@
 """Typed settings: everything that `telesched.toml` can say, with its default."""
 
-from datetime import date
-from typing import Annotated, Literal, Self
+from importlib.resources import files
+from string import Template
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field
 
 from telesched_pipeline.config.appointments import AppointmentSettings
 from telesched_pipeline.config.base import Section, Zone, load_toml, validated
+from telesched_pipeline.config.calendar import CalendarSettings
+from telesched_pipeline.config.float_pool import DeploymentSettings
 from telesched_pipeline.config.forecast import ForecastSettings
 from telesched_pipeline.config.input import InputSettings
 from telesched_pipeline.config.nursing import (
-    DeploymentSettings,
     NursingSettings,
     ScenarioSettings,
     VaeSettings,
 )
 from telesched_pipeline.config.operations import AlertSettings, PlatformSettings, WarehouseSettings
+from telesched_pipeline.config.roster import MONTH_PATTERN, DemandSettings, RosterSettings
 from telesched_pipeline.config.supplies import SupplySettings
 
 __all__ = [
+    "MONTH_PATTERN",
+    "DemandSettings",
     "DeploymentSettings",
     "ForecastSettings",
     "InputSettings",
     "NursingSettings",
     "ScenarioSettings",
     "Section",
+    "Settings",
     "VaeSettings",
     "Zone",
     "load_toml",
+    "settings_template",
     "validated",
 ]
 
-MONTH_PATTERN = r"^\d{4}-(0[1-9]|1[0-2])$"
-
-
-class CalendarSettings(Section):
-    country: str = "US"
-    subdivision: str = ""
-
-    @model_validator(mode="after")
-    def _known_region(self) -> Self:
-        if self.country:
-            import holidays
-
-            try:
-                holidays.country_holidays(self.country, subdiv=self.subdivision or None)
-            except NotImplementedError as error:
-                raise ValueError(f"{error}; use ISO 3166 codes, such as CA and QC") from None
-        return self
-
-    def holidays(self, first: date, last: date) -> list[date]:
-        """Public holidays, from the year before `first` to the year after `last`."""
-        import holidays
-
-        if not self.country:
-            return []
-        years = range(first.year - 1, last.year + 2)
-        return sorted(holidays.country_holidays(self.country, self.subdivision or None, years))
-
-
-class RosterSettings(Section):
-    rules: str = "roster-rules.toml"
-    month: Annotated[str, Field(pattern=MONTH_PATTERN)] | None = None
-    time_limit_seconds: PositiveFloat = 60
-    baseline_days: PositiveInt = 90
-    max_volume_change: float = Field(0.3, ge=0, lt=1)
-
-
-class DemandSettings(Section):
-    places: dict[str, str] = {}
-    metric: Literal[
-        "icu_occupancy",
-        "icu_covid",
-        "icu_influenza",
-        "icu_rsv",
-        "covid_admissions",
-        "influenza_admissions",
-        "rsv_admissions",
-    ] = "icu_occupancy"
-    api_url: str = Field("", pattern=r"^(https?://.+)?$")
-    page_rows: PositiveInt = 1000
-    retries: int = Field(3, ge=0, le=8)
-    publication_lag_days: int = Field(6, ge=0)
-    stale_after_days: PositiveInt = 21
-    max_change: float = Field(0.25, ge=0, lt=1)
-    min_skill: float = Field(0.02, ge=0, lt=1)
+# Each module here has a .toml file beside it, with its part of the file that `init` writes.
+_TEMPLATE_PARTS = (
+    "site", "input", "operations", "calendar", "forecast", "nursing", "float_pool",
+    "appointments", "supplies", "roster",
+)  # fmt: skip
 
 
 class Settings(Section):
@@ -106,3 +63,10 @@ class Settings(Section):
     warehouse: WarehouseSettings = WarehouseSettings()
     roster: RosterSettings = RosterSettings()
     demand: DemandSettings = DemandSettings()
+
+
+def settings_template(name: str, timezone: str, synthetic: bool = False) -> str:
+    """A new site's telesched.toml, in which each default stands as a comment."""
+    parts = (files(__name__).joinpath(f"{part}.toml") for part in _TEMPLATE_PARTS)
+    text = "\n".join(part.read_text(encoding="utf-8") for part in parts)
+    return Template(text).substitute(name=name, timezone=timezone, synthetic=str(synthetic).lower())

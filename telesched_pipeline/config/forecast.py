@@ -8,7 +8,6 @@ from telesched_pipeline.config.base import Section
 
 LONGEST_HORIZON = 1000
 Horizon = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
-ModelName = Literal["linear", "lightgbm", "random_forest", "arima", "ets", "lstm", "prophet"]
 
 
 class Linear(Section):
@@ -82,7 +81,7 @@ class Monitor(Section):
 class ForecastSettings(Section):
     hourly_horizons: tuple[Horizon, ...] = Field((1, 2, 3, 4, 12, 24, 48, 72), min_length=1)
     daily_horizons: tuple[Horizon, ...] = Field((1, 3, 7, 14, 21), min_length=1)
-    models: tuple[ModelName, ...] = ("linear", "lightgbm")
+    models: tuple[str, ...] = ("linear", "lightgbm")
     training_days: PositiveInt = 1095
     max_training_rows: PositiveInt = 60_000
     hourly_validation_days: PositiveInt = 56

@@ -6,16 +6,11 @@ from pydantic import PositiveFloat, PositiveInt
 
 from telesched_pipeline.config.base import Section
 
-TableName = Literal[
-    "census", "adt", "context", "units", "staffing", "pool", "routes", "appointments", "sessions",
-    "supplies", "items", "cdc", "roster",
-]  # fmt: skip
-
 
 class InputSettings(Section):
     date_order: Literal["detect", "day_first", "month_first"] = "detect"
     # By table: the header that each of our columns has in the site's files.
-    columns: dict[TableName, dict[str, str]] = {}
+    columns: dict[str, dict[str, str]] = {}
     max_file_mb: PositiveFloat = 1000
     max_unpacked_mb: PositiveFloat = 2000
     max_rows: PositiveInt = 30_000_000

@@ -1,10 +1,9 @@
-"""Settings of the nursing branch: scenarios, nurse ratios and the float pool."""
+"""Settings of the census scenarios, and of the nurses that a census needs."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
-    NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
@@ -12,8 +11,6 @@ from pydantic import (
 )
 
 from telesched_pipeline.config.base import Section
-
-LONGEST_SECONDMENT = 14
 
 
 class VaeSettings(Section):
@@ -55,21 +52,3 @@ class NursingSettings(Section):
         if daily:
             return {"all_day": 0}
         return dict(sorted(self.shift_hours.items(), key=lambda item: item[1]))
-
-
-class DeploymentSettings(Section):
-    """Costs are in understaffed nurse-shifts."""
-
-    notice_days: int = Field(14, ge=1, le=56)
-    secondment_days: int = Field(2, ge=1, le=LONGEST_SECONDMENT)
-    on_call_cost: NonNegativeFloat = 0.02
-    travel_cost: NonNegativeFloat = 0.1
-    premium_pay: NonNegativeFloat = 0
-    refund: float = Field(1, ge=0, le=1)
-    pods: dict[str, tuple[str, ...]] = {}
-    max_uncalled_per_week: int = Field(7, ge=0, le=7)
-    max_remote_shifts_per_day: NonNegativeInt | None = None
-    home_shifts_between_trips: int = Field(0, ge=0, le=7)
-    max_hospital_share: float = Field(1, ge=0, le=1)
-    plan_scenarios: PositiveInt = 100
-    replay_refit_weeks: PositiveInt = 13

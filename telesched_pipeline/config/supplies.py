@@ -5,14 +5,13 @@ from typing import Literal
 from pydantic import Field, PositiveInt
 
 from telesched_pipeline.config.base import Section
-from telesched_pipeline.config.forecast import ForecastSettings, ModelName
+from telesched_pipeline.config.forecast import ForecastSettings
 
 LONGEST_LEAD = 180
-_OwnModel = Literal["tsb", "stacked_lstm", "stacked_lstm_dropout"]
 
 
 class SupplySettings(Section):
-    models: tuple[ModelName | _OwnModel, ...] = ("linear", "lightgbm", "ets", "tsb", "stacked_lstm")
+    models: tuple[str, ...] = ("linear", "lightgbm", "ets", "tsb", "stacked_lstm")
     days: int = Field(14, ge=7, le=60)
     training_days: PositiveInt = 1830
     validation_days: PositiveInt = 364

@@ -10,8 +10,8 @@ from telesched_pipeline.config import ForecastSettings
 from telesched_pipeline.forecasting.calibration import QUANTILES, with_quantiles
 from telesched_pipeline.forecasting.choice import with_ensemble
 from telesched_pipeline.forecasting.models import NAIVE
-from telesched_pipeline.tables.decisions import MEAN_OF_UNITS
 
+MEAN_OF_UNITS = "(mean)"
 _FEWEST_RESIDUALS = 12
 _LJUNG_BOX_LAGS = 5
 

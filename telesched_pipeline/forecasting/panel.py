@@ -1,9 +1,9 @@
-"""All units' series side by side, with their SQL features: what every forecaster is given."""
+"""All units' series side by side, with their features: what every forecaster is given."""
 
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,8 @@ from numpy.typing import NDArray
 
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config.forecast import LONGEST_HORIZON
-from telesched_pipeline.features.leakage import KEY, visible
-from telesched_pipeline.tables.features import ALL_FEATURES
 
 Array = NDArray[Any]
-
-# The models make their own lags and means, from the series without its seasons.
-_SKIPPED = ("census", "last_census", "season_mean", "early_season_mean")
-FEATURES_IN_USE = [f.name for f in ALL_FEATURES if f.name not in _SKIPPED and "_lag_" not in f.name]
 
 
 class Rows(NamedTuple):
@@ -32,37 +26,12 @@ class Rows(NamedTuple):
 class Panel:
     """`values` has a row per step from `first`, a column per unit, and NaN for a gap."""
 
-    COLUMNS: ClassVar[list[str]] = ["day", *KEY, "census", *FEATURES_IN_USE]
-
     clock: Clock
     first: int
     units: tuple[str, ...]
     values: Array
     features: pd.DataFrame
     targets: pd.DataFrame
-
-    @classmethod
-    def of(
-        cls,
-        grid: pd.DataFrame,
-        features: pd.DataFrame,
-        clock: Clock,
-        ahead: pd.DataFrame | None = None,
-    ) -> Self:
-        """`ahead` has the feature rows of later steps (see `leakage.calendar_rows`)."""
-        wide = grid.pivot(index="step", columns="unit", values="census")
-        first, last = (int(grid["step"].min()), int(grid["step"].max())) if len(grid) else (0, -1)
-        numbers = {unit: number for number, unit in enumerate(wide.columns)}
-
-        def slim(frame: pd.DataFrame) -> pd.DataFrame:
-            columns = [name for name in FEATURES_IN_USE if name in frame]
-            keys = {"unit": frame["unit"].map(numbers).astype(float), "step": frame["step"]}
-            return frame[columns].astype(np.float32).assign(**keys).dropna(subset="unit")
-
-        own = slim(features)
-        targets = own if ahead is None else pd.concat([own, slim(ahead)]).drop_duplicates(KEY)
-        values = wide.reindex(range(first, last + 1)).to_numpy(float)
-        return cls(clock, first, tuple(numbers), values, own, targets)
 
     @property
     def last(self) -> int:
@@ -111,7 +80,5 @@ class Panel:
         return Rows(t[kept], u[kept])
 
     def visible(self, rows: Rows, horizon: int) -> pd.DataFrame:
-        """The SQL features that the leakage filter lets this horizon see."""
-        keys = pd.DataFrame({"unit": rows.u.astype(float), "step": self.first + rows.t})
-        origins = keys.merge(self.features, how="left", on=KEY)
-        return visible(origins, self.targets, horizon, self.clock).reset_index(drop=True)
+        """For each origin, the other features that were known in time for this horizon."""
+        raise NotImplementedError(f"{type(self).__name__} gives the models no other features")

@@ -9,7 +9,7 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -23,12 +23,13 @@ import pyarrow.parquet as pq
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import csv, digest, write_whole
 from telesched_pipeline.findings import Finding
-from telesched_pipeline.tables.contract import Table, to_frame
+from telesched_pipeline.lake.contract import Table, to_frame
 
 FORMAT_VERSION = 1
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _SMALL_FILE = 100_000
 _RECORD_KEY = b"telesched"
+_RECALLED = "earlier "
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,20 @@ class Provenance:
     inputs: dict[str, str]
     settings: dict[str, object]
     code: str
+
+    def with_recalled(self, recalled: Mapping[str, Mapping[date, str]]) -> Self:
+        """Also naming the earlier partitions that were looked up, given by table and day."""
+        hashes = {
+            _RECALLED + table: digest(sorted(days.items())) for table, days in recalled.items()
+        }
+        return dataclasses.replace(self, inputs=self.inputs | hashes)
+
+    def without_recalled(self) -> Self:
+        """What decides whether the partition is stale."""
+        inputs = {
+            name: each for name, each in self.inputs.items() if not name.startswith(_RECALLED)
+        }
+        return dataclasses.replace(self, inputs=inputs)
 
 
 @dataclass(frozen=True)
@@ -113,7 +128,11 @@ class Lake:
         paths = (f"{self.root}/{table.name}/{day}.parquet" for day in days)
         wanted = tuple(columns or ())
         parts = [_rows(path, version, wanted) for path in paths if (version := _version(path))]
-        return to_frame(pa.concat_tables(parts)) if parts else table.empty()
+        if not parts:
+            return table.empty()
+        # A column that the table has gained since a file was written is null in its rows.
+        contract = table.schema.empty_table().select(columns or table.schema.names)
+        return to_frame(pa.concat_tables([contract, *parts], promote_options="default"))
 
     def publish(self, table: str, day: date, rows: pa.Table, record: Record) -> None:
         if not (self.root / "lake.json").exists():

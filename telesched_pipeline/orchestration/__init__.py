@@ -1,1 +1,1 @@
-"""The gate, the planner and their Dagster wiring. Private."""
+"""The engine's Dagster wiring: assets, the instance, runs and workers. Private."""

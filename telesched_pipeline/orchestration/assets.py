@@ -14,15 +14,15 @@ from dagster._core.definitions.asset_checks.asset_check_evaluation import (
     AssetCheckEvaluationTargetMaterializationData as Target,
 )
 
+from telesched_pipeline.engine.gate import Outcome, run_stage
+from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.engine.site import Site
+from telesched_pipeline.engine.stage import Stage
+from telesched_pipeline.engine.watch import what_waits
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.orchestration import liveness
-from telesched_pipeline.orchestration.gate import Outcome, run_stage
-from telesched_pipeline.orchestration.pipeline import Pipeline
 from telesched_pipeline.orchestration.previews import preview
-from telesched_pipeline.orchestration.stage import Stage
-from telesched_pipeline.orchestration.watch import alert_log, what_waits
 from telesched_pipeline.quality.alerts import Alert
-from telesched_pipeline.site import Site
 
 CHECK = "expectations"
 _LEVELS = {"block": logging.ERROR, "warn": logging.WARNING, "recovered": logging.INFO}
@@ -41,6 +41,9 @@ class SiteResource(dg.ConfigurableResource):  # type: ignore[type-arg]
 
 def dagster_asset(stage: Stage, partitions: dg.DailyPartitionsDefinition) -> dg.AssetsDefinition:
     columns = [dg.TableColumn(c.name, c.kind, c.description) for c in stage.table.columns]
+    metadata: dict[str, Any] = {"dagster/column_schema": dg.TableSchema(columns)}
+    if stage.recalls:
+        metadata["carries on from earlier days of"] = ", ".join(stage.recalls)
     check = dg.AssetCheckSpec(
         CHECK,
         asset=stage.name,
@@ -54,19 +57,19 @@ def dagster_asset(stage: Stage, partitions: dg.DailyPartitionsDefinition) -> dg.
         description=stage.description,
         group_name=stage.group,
         kinds={stage.kind},
-        deps=list(stage.reads),
-        metadata={"dagster/column_schema": dg.TableSchema(columns)},
+        deps=sorted({*stage.reads, *stage.recalls} - {stage.name}),
+        metadata=metadata,
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
         check_specs=[check],
     )
     def asset(context: dg.AssetExecutionContext, site: SiteResource) -> Iterator[Any]:
         days = [date.fromisoformat(key) for key in context.partition_keys]
-        own = Site.open(Path(site.root))
-        liveness.own_until_exit(own, context.instance, context.run)
+        opened = Site.open(Path(site.root))
+        liveness.own_until_exit(opened, context.instance, context.run)
         # Runs take turns at a table. The second one then finds its days up to date.
-        with own.lock(stage.name):
-            pipeline = Pipeline(own)
+        with opened.lock(stage.name):
+            pipeline = Pipeline(opened)
             outcomes = _run(context, pipeline, stage, days) if stage.name in pipeline.active else []
         if outcomes:
             yield from _report(context, pipeline, stage, outcomes)
@@ -85,7 +88,7 @@ def _run(
 ) -> list[Outcome]:
     span = str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
     _log.debug("%s, %s", stage.name, span)
-    started, log = time.monotonic(), alert_log(pipeline.site)
+    started, log = time.monotonic(), pipeline.site.alert_log
     try:
         outcomes, alerts = run_stage(pipeline, stage, days)
     except Exception as error:
@@ -98,7 +101,15 @@ def _run(
         holds = what_waits(pipeline, stage.name)
         remedy = f"See run {context.run.run_id} in the Dagster UI."
         _log.error("%s failed for %s: %s", stage.name, span, cause)
-        alert = Alert("block", stage.name, str(days[-1]), "step_succeeds", 1, cause, holds, remedy)
+        alert = Alert(
+            severity="block",
+            table=stage.name,
+            day=str(days[-1]),
+            expectation="step_succeeds",
+            message=cause,
+            holds=holds,
+            remedy=remedy,
+        )
         with suppress(OSError):  # the cause may be a full disk
             log.track(f"step {stage.name}", {cause: alert})
         where = "".join(traceback.format_tb(error.__traceback__))

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 
 import dagster as dg
 
+from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.engine.planner import Run
 from telesched_pipeline.orchestration import workers
 from telesched_pipeline.orchestration.assets import SiteResource, dagster_asset
-from telesched_pipeline.orchestration.pipeline import Pipeline
-from telesched_pipeline.orchestration.planner import Run
 
 JOB = "daily_pipeline"
 RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")

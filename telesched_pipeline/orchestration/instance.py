@@ -9,9 +9,9 @@ import sqlalchemy
 import yaml
 from dagster._core.storage.event_log import SqliteEventLogStorage
 
+from telesched_pipeline.engine.site import POSTGRES_VARIABLE, Site
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import write_whole
-from telesched_pipeline.site import POSTGRES_VARIABLE, Site
 
 _INDEX = "index"
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import dagster as dg
 
+from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.engine.planner import Run
+from telesched_pipeline.engine.site import BROKER_VARIABLE, Site
 from telesched_pipeline.errors import InputError, RunError
 from telesched_pipeline.orchestration import liveness
 from telesched_pipeline.orchestration.graph import JOB, PLANNED, build_definitions, range_tags
 from telesched_pipeline.orchestration.instance import open_instance, required
-from telesched_pipeline.orchestration.pipeline import Pipeline
-from telesched_pipeline.orchestration.planner import Run
-from telesched_pipeline.site import BROKER_VARIABLE, Site
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import dagster as dg
 from filelock import BaseFileLock, Timeout
 
-from telesched_pipeline.site import Site
+from telesched_pipeline.engine.site import Site
 
 _OWNER = "telesched/owner"
 _held: dict[str, BaseFileLock] = {}

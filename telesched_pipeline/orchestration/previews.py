@@ -5,7 +5,7 @@ import base64
 import dagster as dg
 import pandas as pd
 
-from telesched_pipeline.orchestration.stage import Stage
+from telesched_pipeline.engine.stage import Stage
 
 _ROWS, _COLUMNS, _LONGEST = 8, 14, 40
 

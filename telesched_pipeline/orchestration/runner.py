@@ -8,15 +8,15 @@ from datetime import date
 
 import pandas as pd
 
+from telesched_pipeline.engine import planner, watch
+from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.engine.planner import Run
+from telesched_pipeline.engine.site import Site
 from telesched_pipeline.errors import InputError, RunError, raise_all
 from telesched_pipeline.lake.store import Record
-from telesched_pipeline.orchestration import planner, watch
-from telesched_pipeline.orchestration.pipeline import Pipeline
-from telesched_pipeline.orchestration.planner import Run
 from telesched_pipeline.quality.alerts import Alert
 from telesched_pipeline.quality.channels import deliver
 from telesched_pipeline.quality.suites import parse_suite, suite_text
-from telesched_pipeline.site import Site
 
 _MOST_REPEATS = 3
 _log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ def backfill(site: Site, first: date, last: date, selection: Sequence[str]) -> S
 @contextmanager
 def _alerting(site: Site) -> Iterator[None]:
     """Whatever a command raises goes out at its end, as one digest."""
-    log = watch.alert_log(site)
+    log = site.alert_log
     try:
         yield
     except RunError as error:
@@ -82,7 +82,16 @@ def _alerting(site: Site) -> Iterator[None]:
         with suppress(OSError):  # the cause may be a full disk
             log.track(
                 "runs",
-                {"died": Alert("block", "run", "", "run_succeeds", 1, str(error), holds, remedy)},
+                {
+                    "died": Alert(
+                        severity="block",
+                        table="run",
+                        expectation="run_succeeds",
+                        message=str(error),
+                        holds=holds,
+                        remedy=remedy,
+                    )
+                },
             )
         raise
     finally:
@@ -115,7 +124,7 @@ def _until_done(
 
         failed = execute(pipeline, run)
         runs.append(run)
-        watch.alert_log(pipeline.site).track("runs", {})
+        pipeline.site.alert_log.track("runs", {})
         pipeline = Pipeline(pipeline.site)
         crashed |= {name for name in failed if not planner.is_gated(pipeline, name, run)}
     for name in pipeline.active:

@@ -5,9 +5,9 @@ from typing import Any
 import dagster as dg
 
 from telesched_pipeline.config import Settings
+from telesched_pipeline.engine.site import BROKER_VARIABLE
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.orchestration.instance import required
-from telesched_pipeline.site import BROKER_VARIABLE
 
 
 def executor(settings: Settings) -> dg.ExecutorDefinition:

@@ -17,15 +17,15 @@ from telesched_pipeline.findings import Finding
 Entry = dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Alert:
     """`day` is the last day affected; a warning can cover several `days` from `first_day`."""
 
     severity: Literal["block", "warn", "recovered"]
     table: str
-    day: str
+    day: str = ""
     expectation: str
-    count: int
+    count: int = 1
     message: str
     holds: str = "Nothing is held back."
     remedy: str = ""
@@ -55,12 +55,12 @@ def warning_alerts(table: str, findings: Mapping[date, Sequence[Finding]]) -> li
     remedy = "Look into it if it is unexpected."
     return [
         Alert(
-            "warn",
-            table,
-            str(max(by_day)),
-            name,
-            sum(by_day.values()),
-            message,
+            severity="warn",
+            table=table,
+            day=str(max(by_day)),
+            expectation=name,
+            count=sum(by_day.values()),
+            message=message,
             remedy=remedy,
             days=len(by_day),
             first_day=str(min(by_day)),

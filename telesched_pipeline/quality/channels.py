@@ -22,6 +22,11 @@ from telesched_pipeline.quality.alerts import Alert, AlertLog
 
 Send = Callable[[str, Sequence[Alert]], None]
 
+_URL_VARIABLES = {
+    "slack": "TELESCHED_SLACK_URL",
+    "teams": "TELESCHED_TEAMS_URL",
+    "webhook": "TELESCHED_WEBHOOK_URL",
+}
 _MOST_LINES = 15
 _LONGEST_LINE = 900
 _TIMEOUT = 10
@@ -44,14 +49,12 @@ def deliver(log: AlertLog, settings: Settings) -> list[Alert]:
     remedy = "Check its address and its server."
     alerts = {
         name: Alert(
-            "warn",
-            "alerts",
-            "",
-            "delivery_works",
-            1,
-            f"Sending by {name} failed: {cause}.",
-            holds,
-            remedy,
+            severity="warn",
+            table="alerts",
+            expectation="delivery_works",
+            message=f"Sending by {name} failed: {cause}.",
+            holds=holds,
+            remedy=remedy,
         )
         for name, cause in failures.items()
     }
@@ -129,7 +132,7 @@ def _lines(alerts: Sequence[Alert]) -> list[str]:
 
 def _channels(settings: Settings) -> dict[str, Send]:
     bodies = {"slack": _slack, "teams": _teams, "webhook": _plain}
-    urls = {name: os.environ.get(f"TELESCHED_{name.upper()}_URL") for name in bodies}
+    urls = {name: os.environ.get(variable) for name, variable in _URL_VARIABLES.items()}
     channels: dict[str, Send] = {
         name: partial(_post, url, bodies[name]) for name, url in urls.items() if url
     }

@@ -21,7 +21,7 @@ from pydantic import ConfigDict
 from telesched_pipeline.config import Section, validated
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.findings import Finding, Severity
-from telesched_pipeline.tables.contract import Table
+from telesched_pipeline.lake.contract import Table
 
 _ROWS_AT_ONCE = 1_000_000
 _ROW_COUNT = "expect_table_row_count_to_be_between"
@@ -66,11 +66,16 @@ class Verdict:
 
 def suite_text(table: str, site_root: Path | None) -> str:
     """The site's own suite if it has one, or else the packaged one."""
-    own = (site_root or Path()) / "expectations" / f"{table}.yaml"
-    source = (
-        own if site_root and own.exists() else files("telesched_pipeline.expectations") / own.name
-    )
-    return source.read_text(encoding="utf-8-sig")
+    if site_root and (path := site_root / "expectations" / f"{table}.yaml").exists():
+        return path.read_text(encoding="utf-8-sig")
+    return _packaged_suites()[table].read_text(encoding="utf-8-sig")
+
+
+@functools.cache
+def _packaged_suites() -> dict[str, Path]:
+    """By table. They are kept in a folder for each branch."""
+    folder = Path(str(files("telesched_pipeline.expectations")))
+    return {path.stem: path for path in folder.rglob("*.yaml")}
 
 
 def parse_suite(table: Table, text: str) -> list[Entry]:

@@ -1,36 +1,47 @@
 """All of a day's files: the report, and the tables beside it."""
 
-from collections.abc import Collection, Mapping
+import functools
+from collections.abc import Collection
 
 import pandas as pd
 
+from telesched_pipeline.branches import behind
+from telesched_pipeline.clock import Clock
 from telesched_pipeline.files import csv
-from telesched_pipeline.report.exports import csv_files
-from telesched_pipeline.report.health import Health
-from telesched_pipeline.report.page import render
-from telesched_pipeline.report.roster_files import roster_files
-from telesched_pipeline.report.sections.given import Given
-from telesched_pipeline.roster_rules import Rules
+from telesched_pipeline.page.exports import Export, csv_files
+from telesched_pipeline.page.section import Documents, Given
+from telesched_pipeline.quality.health import Health
+from telesched_pipeline.report.page import all_sections, render
 
 
-def day_files(
-    given: Given, missing: Collection[str], health: Health, rules: Mapping[str, Rules]
-) -> dict[str, str | bytes]:
-    """By path. `rules` has each month of the provider schedule, if there is one."""
-    # The report looks back over some tables, and their files hold the day's own rows.
-    own = {
-        n: rows[rows["day"] == given.in_days(0)] if "day" in rows else rows
-        for n, rows in given.tables.items()
-    }
-    files: dict[str, str | bytes] = dict(csv_files(own, given.clock))
+@functools.cache
+def all_exports() -> list[Export]:
+    return behind("report", Export)
+
+
+def shown_tables() -> list[str]:
+    """The tables that the report or a file beside it is made from."""
+    read = {name for section in all_sections() for name in section.reads}
+    return sorted(read | {export.table.name for export in all_exports()})
+
+
+def days_shown(table: str, clock: Clock) -> int:
+    """How many earlier days of the table the report looks back over."""
+    return max((s.reads[table](clock) for s in all_sections() if table in s.reads), default=0)
+
+
+def day_files(given: Given, missing: Collection[str], health: Health) -> dict[str, str | bytes]:
+    """By path. `missing` names the tables that are held back."""
+    of_the_day = {name: given.of_the_day(rows) for name, rows in given.tables.items()}
+    files: dict[str, str | bytes] = dict(csv_files(all_exports(), of_the_day, given.clock))
     checks = [(c.table, c.day, *vars(c.finding).values()) for c in health.checks]
     files["data_quality.csv"] = csv(
         pd.DataFrame(
             checks, columns=["table", "date", "expectation", "severity", "count", "message"]
         )
     )
-    if rules:
-        files |= roster_files(given.tables, rules, given.day, given.settings.synthetic)
+    for documents in behind("report", Documents):
+        files |= documents.make(given)
     if given.settings.synthetic:
         files["SYNTHETIC.txt"] = "Every figure and name in this folder is synthetic.\n"
     return files | {"report.html": render(given, missing, health)}

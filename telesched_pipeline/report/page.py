@@ -5,40 +5,24 @@ from collections.abc import Collection
 
 import jinja2
 
-from telesched_pipeline.report.health import Health
-from telesched_pipeline.report.sections import (
-    accuracy,
-    census,
-    clinics,
-    nursing,
-    providers,
-    supplies,
-)
-from telesched_pipeline.report.sections.given import Given
+from telesched_pipeline.branches import BRANCHES, behind
+from telesched_pipeline.page.section import Given, Section
+from telesched_pipeline.quality.health import Health
 
-_SECTIONS = {
-    "census": census,
-    "nursing": nursing,
-    "providers": providers,
-    "clinics": clinics,
-    "supplies": supplies,
-    "accuracy": accuracy,
-}
-# What the reader misses when a table is held back.
-_PARTS = {
-    "forecasts": "forecasts",
-    "nurse_need": "nurse need",
-    "on_call_plan": "on-call list",
-    "call_ins": "call-ins",
-    "provider_schedule": "schedule",
-    "reminder_calls": "reminder calls",
-    "booking_plan": "bookings",
-    "supply_orders": "supply orders",
-}
+
+@functools.cache
+def all_sections() -> list[Section]:
+    return sorted(behind("report", Section), key=lambda section: section.position)
 
 
 def render(given: Given, missing: Collection[str], health: Health) -> str:
     """`missing` names the tables that the site should have for the day, but are held back."""
+    built = {section.name: section.build(given) for section in all_sections()}
+    shown = [part for part in built.values() if part]
+
+    def gathered(key: str) -> list[object]:
+        return [item for part in shown for item in part.get(key, [])]
+
     status = given.rows("unit_status")
     hospitals = {} if status is None else status.set_index("unit")["hospital"].fillna("").to_dict()
     return _template().render(
@@ -47,17 +31,30 @@ def render(given: Given, missing: Collection[str], health: Health) -> str:
         step="d" if given.clock.daily else "h",
         hospital_of=hospitals,
         nursing_shifts=list(given.settings.nursing.shifts(given.clock.daily)),
-        held=[label for name, label in _PARTS.items() if name in missing],
+        held=[
+            label
+            for section in all_sections()
+            for table, label in section.missed_as.items()
+            if table in missing
+        ],
         health=health,
         checks=sorted(health.checks, key=lambda check: not check.finding.blocks),
-        **{name: module.section(given) for name, module in _SECTIONS.items()},
+        sections=[section for section in all_sections() if built[section.name]],
+        facilities=gathered("facilities"),
+        shifts=gathered("shifts"),
+        doubts=gathered("doubts"),
+        doubts_are_urgent=any(p.get("doubts") and p.get("doubts_are_urgent") for p in shown),
+        **built,
     )
 
 
 @functools.cache
 def _template() -> jinja2.Template:
+    folders = ["report/html", "page", *(f"{branch}/report" for branch in BRANCHES)]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "html"),
+        loader=jinja2.ChoiceLoader(
+            [jinja2.PackageLoader("telesched_pipeline", folder) for folder in folders]
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

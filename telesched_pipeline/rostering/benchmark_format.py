@@ -7,8 +7,8 @@ from datetime import date, time, timedelta
 import pandas as pd
 
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.roster_rules import Limits, Overage, Rules, Shift, Weights
 from telesched_pipeline.rostering.problem import Contract, Duty, Period, Problem, Schedule, Slot
+from telesched_pipeline.rostering.rules import Limits, Overage, Rules, Shift, Weights
 
 FIRST_DAY = date(2024, 1, 1)  # the format has no dates, only that day 0 is a Monday
 SITE = "ward"

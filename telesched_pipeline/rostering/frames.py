@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from telesched_pipeline.clock import days_between
-from telesched_pipeline.roster_rules import Limits, Rules
 from telesched_pipeline.rostering.problem import Contract, Duty, Period, Problem, Schedule, Slot
+from telesched_pipeline.rostering.rules import Limits, Rules
 
 COLUMNS = ["provider", "facility", "date", "shift"]
 _COUNTS = ("min_shifts", "max_shifts", "min_weekend_shifts", "max_weekend_shifts")

@@ -9,7 +9,7 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from telesched_pipeline.roster_rules import Limits, Rules
+from telesched_pipeline.rostering.rules import Limits, Rules
 
 # Solvers work in integers: a load is thousandths of a consult.
 LOAD_SCALE = 1000

@@ -8,7 +8,7 @@ import pandas as pd
 
 from telesched_pipeline.config import Settings
 from telesched_pipeline.config.supplies import SupplySettings
-from telesched_pipeline.forecasting import backtest as backtesting
+from telesched_pipeline.forecasting import holdout
 from telesched_pipeline.forecasting.panel import Array
 from telesched_pipeline.supplies.forecasts import Outlook, choose
 from telesched_pipeline.supplies.orders import in_packs, order_up_to
@@ -21,7 +21,7 @@ def backtest(
     use: pd.DataFrame, settings: Settings, horizon: int, test_from: date, every: int
 ) -> Outlook:
     """From the day before `test_from`, every `every` days and at each review."""
-    own, (first, last) = settings.supplies, backtesting.span(use["date"], test_from)
+    own, (first, last) = settings.supplies, holdout.span(use["date"], test_from)
     holidays = settings.calendar.holidays(first, last)
     panel = UsePanel.of_use(use, last, holidays, own.missing_days == "zero")
     forecast = own.model_copy(update={"days": max(own.days, horizon)}).forecast(settings.forecast)
@@ -29,7 +29,7 @@ def backtest(
     steps = sorted(
         {step for gap in (every, own.review_days) for step in range(start, panel.last, gap)}
     )
-    trained = backtesting.train_before(panel, start, forecast, choose)
+    trained = holdout.train_before(panel, start, forecast, choose)
     return Outlook(panel, panel.origins(steps), trained, forecast)
 
 

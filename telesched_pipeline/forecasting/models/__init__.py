@@ -1,4 +1,4 @@
-"""The forecasters. To add one, write `fit` and `predict`, and name it here and in the settings."""
+"""The forecasters. To add one, write `fit` and `predict`, and name it here."""
 
 from telesched_pipeline.forecasting.models import (
     intermittent,
@@ -29,3 +29,13 @@ FORECASTERS: dict[str, Forecaster] = {
     "stacked_lstm": stacked_lstm.StackedLstm(),
     "stacked_lstm_dropout": stacked_lstm.StackedLstmDropout(),
 }
+
+
+# These read what only consumption has, or suit series that are mostly zero.
+ONLY_FOR_SUPPLIES = ("tsb", "stacked_lstm", "stacked_lstm_dropout")
+
+
+def selectable(supplies: bool) -> list[str]:
+    """The forecasters that the settings may name. The naive ones always run."""
+    left_out = NAIVE if supplies else (*NAIVE, *ONLY_FOR_SUPPLIES)
+    return [name for name in FORECASTERS if name not in left_out]

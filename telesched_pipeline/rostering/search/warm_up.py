@@ -3,8 +3,8 @@
 import functools
 from datetime import date, time
 
-from telesched_pipeline.roster_rules import Rules, Shift
 from telesched_pipeline.rostering.problem import Contract, Period, Problem, Slot
+from telesched_pipeline.rostering.rules import Rules, Shift
 from telesched_pipeline.rostering.search.annealing import search_teams
 from telesched_pipeline.rostering.search.budget import Budget
 from telesched_pipeline.rostering.search.headcount import search_headcount

@@ -1,0 +1,1 @@
+"""Census feeds, features, forecasts and scenarios."""

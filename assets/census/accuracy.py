@@ -1,0 +1,57 @@
+"""How good the forecasts are: on validation each week, and against each day's readings."""
+
+import pandas as pd
+
+from telesched_pipeline.census import monitoring
+from telesched_pipeline.census.tables import forecasts as tables
+from telesched_pipeline.engine.snapshot import Snapshot
+from telesched_pipeline.engine.stage import Read, gated_asset
+from telesched_pipeline.engine.step import Step
+from telesched_pipeline.forecasting.evaluation import evaluate
+
+
+def _longest_horizon_in_days(snapshot: Snapshot) -> int:
+    clock = snapshot.clock
+    return snapshot.settings.forecast.horizons(clock.daily)[-1] // clock.steps_per_day + 1
+
+
+@gated_asset(
+    tables.FORECAST_EVALUATION,
+    reads={"forecast_trials": Read(), "forecast_choices": Read()},
+    settings=("forecast",),
+    weekly=True,
+)
+def forecast_evaluation(step: Step) -> pd.DataFrame:
+    """Validation scores and residual tests per model, unit and horizon, with means across units."""
+    trials, choices = step.read("forecast_trials"), step.read("forecast_choices")
+    return evaluate(trials, choices, step.clock, step.settings.forecast)
+
+
+@gated_asset(tables.ISSUED_FORECASTS, reads={"forecasts": Read()}, recalls=("issued_forecasts",))
+def issued_forecasts(step: Step) -> pd.DataFrame:
+    """The forecasts as people got them. A later correction or backfill does not change them."""
+    issued = step.issued()
+    return step.read("forecasts") if issued is None else issued
+
+
+@gated_asset(
+    tables.FORECAST_ACCURACY,
+    reads={"issued_forecasts": Read(_longest_horizon_in_days), "hourly_census": Read()},
+)
+def forecast_accuracy(step: Step) -> pd.DataFrame:
+    """Every published forecast whose reading arrived on this day, beside that reading."""
+    return monitoring.score_arrivals(step.read("issued_forecasts"), step.read("hourly_census"))
+
+
+@gated_asset(
+    tables.FORECAST_CONTROL,
+    reads={
+        "forecast_accuracy": Read(lambda snapshot: snapshot.settings.forecast.monitor.days - 1),
+        "hourly_census": Read(lambda _: monitoring.LEVEL_DAYS),
+    },
+    settings=("forecast",),
+)
+def forecast_control(step: Step) -> pd.DataFrame:
+    """The day's points on the control charts. One outside its limits raises an alert."""
+    scored, grid = step.read("forecast_accuracy"), step.read("hourly_census")
+    return monitoring.control(scored, grid, step.day, step.settings.forecast.monitor)

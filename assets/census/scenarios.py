@@ -1,0 +1,66 @@
+"""Scenario samples, and the nurses they imply."""
+
+from datetime import date, timedelta
+
+import pandas as pd
+
+from telesched_pipeline.census.scenarios import generators
+from telesched_pipeline.census.scenarios.history import History
+from telesched_pipeline.census.scenarios.nurses import summarise, with_nurses
+from telesched_pipeline.census.tables import scenarios as tables
+from telesched_pipeline.engine.stage import Read, gated_asset
+from telesched_pipeline.engine.step import Step
+
+_HISTORY = {"shift_census": Read(lambda snapshot: snapshot.settings.scenarios.history_days)}
+_SETTINGS = ("scenarios", "nursing", "calendar")
+
+
+def _history(step: Step, last: date, only: set[str] | None = None) -> History:
+    settings, days = step.settings, step.settings.scenarios.history_days
+    shifts = list(settings.nursing.shifts(step.clock.daily))
+    holidays = settings.calendar.holidays(last - timedelta(days), last)
+    return History.of(step.read("shift_census"), shifts, last, holidays).until(last, days, only)
+
+
+@gated_asset(
+    tables.SCENARIO_SCORES, reads=_HISTORY, settings=_SETTINGS, weekly=True, kind="pytorch"
+)
+def scenario_scores(step: Step) -> pd.DataFrame:
+    """The bootstrap, the vector autoregression and the VAE, scored on held-out weeks."""
+    return generators.contest(_history(step, step.day - timedelta(1)), step.settings.scenarios)
+
+
+@gated_asset(
+    tables.SCENARIO_MODEL,
+    expires=True,
+    reads={**_HISTORY, "scenario_scores": Read()},
+    settings=_SETTINGS,
+    weekly=True,
+    kind="pytorch",
+)
+def scenario_model(step: Step) -> pd.DataFrame:
+    """The week's generator: the winner on held-out weeks, trained on all of the history."""
+    settings = step.settings.scenarios
+    model = generators.winner(step.read("scenario_scores"), settings)
+    generator = generators.train(model, _history(step, step.day - timedelta(1)), settings)
+    return pd.DataFrame([vars(generator)])
+
+
+@gated_asset(
+    tables.SCENARIOS,
+    expires=True,
+    reads={**_HISTORY, "unit_status": Read(), "scenario_model": Read()},
+    settings=_SETTINGS,
+)
+def scenarios(step: Step) -> pd.DataFrame:
+    """Joint 21-day paths of shift census across the open units, with the nurses each needs."""
+    ratios = step.read("unit_status").set_index("unit")["patients_per_nurse"]
+    history = _history(step, step.day, set(ratios.index))
+    generator = generators.Generator(*step.read("scenario_model").iloc[0][["model", "state"]])
+    return with_nurses(history.frame(generator.sample(history, step.settings.scenarios)), ratios)
+
+
+@gated_asset(tables.NURSE_NEED, reads={"scenarios": Read()})
+def nurse_need(step: Step) -> pd.DataFrame:
+    """Percentiles of census and nurses per unit and shift, over the scenarios."""
+    return summarise(step.read("scenarios"))

@@ -1,0 +1,1 @@
+"""Provider workbooks, demand and schedules."""

@@ -1,0 +1,166 @@
+"""The provider schedule, what it leaves undone, and what would help."""
+
+from collections.abc import Callable, Iterator
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import pandas as pd
+
+from telesched_pipeline.engine.stage import Read, gated_asset
+from telesched_pipeline.engine.step import Step
+from telesched_pipeline.rostering import ledger, review
+from telesched_pipeline.rostering import tables as roster
+from telesched_pipeline.rostering.advice import advice
+from telesched_pipeline.rostering.audit import as_findings, audit_from
+from telesched_pipeline.rostering.demand import follow_census, follow_index
+from telesched_pipeline.rostering.frames import build_problem, from_rows
+from telesched_pipeline.rostering.problem import Problem, Schedule
+from telesched_pipeline.rostering.rules import Rules
+
+from .workbooks import FILES, months_of
+
+_INPUTS = ("provider_contracts", "provider_credentials", "provider_requests", "consult_volume")
+# Rest rules reach back into the month before, whose ledger has ended.
+_MONTHS = {"source": FILES, "recalls": ("roster_ledger",)}
+_PLANNING = {**_MONTHS, "reads": dict.fromkeys(_INPUTS, Read())}
+_AUDITING = {**_MONTHS, "reads": dict.fromkeys((*_INPUTS, "roster_ledger"), Read())}
+_REVIEWING = {
+    **_MONTHS,
+    "reads": dict.fromkeys((*_INPUTS, "roster_ledger", "provider_schedule"), Read()),
+}
+
+
+class _Month(NamedTuple):
+    name: str
+    rules: Rules
+    tables: list[pd.DataFrame]
+    volume: pd.DataFrame
+    rows: pd.DataFrame
+    earlier: pd.DataFrame
+
+    def problem(self, volume: pd.DataFrame | None = None) -> Problem:
+        """At the volumes that the month was planned with, unless others are given."""
+        volume = ledger.at_planned_volumes(self.volume, self.rows) if volume is None else volume
+        contracts, credentials, requests = self.tables
+        return build_problem(self.rules, contracts, credentials, requests, volume, self.earlier)
+
+    @property
+    def schedule(self) -> Schedule:
+        return from_rows(ledger.current(self.rows))
+
+
+def _month(step: Step, name: str, rules: Rules, known: pd.DataFrame) -> _Month:
+    """`known` is the ledger so far. The month before comes from it, or from its own last day."""
+    *tables, volume = (rows[rows["month"] == name] for rows in map(step.read, _INPUTS))
+    before = pd.Period(name, "M") - 1
+    earlier = known[known["month"].isin([str(before), name])]
+    if str(before) not in set(known["month"]):
+        ended = step.latest(roster.LEDGER, before.end_time.date())
+        earlier = pd.concat([ended[ended["month"] == str(before)], earlier])
+    return _Month(
+        name, rules, tables, volume, known[known["month"] == name], ledger.current(earlier)
+    )
+
+
+def _rules(step: Step) -> Iterator[tuple[str, Rules]]:
+    folders = months_of(step)
+    return ((name, folders[name].rules) for name in sorted(folders))
+
+
+def _per_month(step: Step, make: Callable[[_Month], pd.DataFrame]) -> pd.DataFrame:
+    known = step.read("roster_ledger")
+    return pd.concat(
+        make(_month(step, *each, known)).assign(month=each[0]) for each in _rules(step)
+    )
+
+
+def _tomorrow(step: Step) -> date:
+    """The first day that can still change."""
+    return step.day + timedelta(1)
+
+
+def _audit(step: Step, month: _Month, first: date) -> None:
+    step.findings.extend(as_findings(audit_from(month.problem(), month.schedule, first)))
+
+
+@gated_asset(
+    roster.CONSULT_VOLUME,
+    reads={
+        "site_shifts": Read(),
+        "scenarios": Read(optional=True),
+        "shift_census": Read(lambda p: p.settings.roster.baseline_days, optional=True),
+        "unit_status": Read(optional=True),
+        "demand_index": Read(optional=True),
+    },
+    settings=("roster", "demand"),
+)
+def consult_volume(step: Step) -> pd.DataFrame:
+    """Expected consults per site-shift: the baseline, scaled by census or else by the CDC index."""
+    places = step.settings.demand.places
+    volume = follow_index(step.read("site_shifts"), step.read("demand_index"), places, step.day)
+    scenarios, history, units = map(step.read, ("scenarios", "shift_census", "unit_status"))
+    return follow_census(volume, scenarios, history, units, step.settings.roster.max_volume_change)
+
+
+@gated_asset(roster.LEDGER, **_PLANNING, settings=("roster",), kind="ortools")
+def roster_ledger(step: Step) -> pd.DataFrame:
+    """Every row ever scheduled. A month is planned once; after that only its future is mended."""
+    known = step.latest(roster.LEDGER, step.day)
+    months = dict(_rules(step))
+    for name, rules in months.items():
+        month = _month(step, name, rules, known)
+        volume = ledger.at_planned_volumes(month.volume, month.rows)
+        baseline = month.problem(volume.assign(volume=volume["baseline"]))
+        seconds = step.settings.roster.time_limit_seconds
+        rows, findings = ledger.advance(
+            month.rows, month.problem(), baseline, volume, step.day, seconds
+        )
+        step.findings.extend(findings)
+        rows = roster.LEDGER.conform(rows.assign(month=name, day=pd.Timestamp(step.day)))
+        _audit(step, month._replace(rows=rows), date.min if month.rows.empty else _tomorrow(step))
+        known = pd.concat([known[known["month"] != name], rows])
+    return known[known["month"].isin(months)]
+
+
+@gated_asset(roster.SCHEDULE, **_AUDITING)
+def provider_schedule(step: Step) -> pd.DataFrame:
+    """Who covers which site in each shift, audited against the rules as they are today."""
+
+    def audited(month: _Month) -> pd.DataFrame:
+        _audit(step, month, _tomorrow(step))
+        return ledger.current(month.rows)
+
+    return _per_month(step, audited)
+
+
+@gated_asset(roster.UNCOVERED, **_REVIEWING)
+def uncovered_shifts(step: Step) -> pd.DataFrame:
+    """The site-shifts that are short of providers, each with its cause."""
+    return _per_month(step, lambda m: review.uncovered(m.problem(m.volume), m.schedule))
+
+
+@gated_asset(roster.MISSES, **_REVIEWING)
+def roster_misses(step: Step) -> pd.DataFrame:
+    """Contracts not reached or passed, volumes out of range, preferences and requests refused."""
+    return _per_month(step, lambda m: review.misses(m.problem(m.volume), m.schedule))
+
+
+@gated_asset(roster.FAIRNESS, **_REVIEWING)
+def roster_fairness(step: Step) -> pd.DataFrame:
+    """Each provider's shifts, nights, weekends and volume."""
+    return _per_month(step, lambda m: review.fairness(m.problem(m.volume), m.schedule))
+
+
+@gated_asset(roster.PROPOSALS, **_REVIEWING, settings=("roster",), kind="ortools")
+def roster_proposals(step: Step) -> pd.DataFrame:
+    """Two backfills of extra shifts over contract, with their satisfaction scores."""
+    from telesched_pipeline.rostering.planning import propose  # the solvers load slowly
+
+    seconds = step.settings.roster.time_limit_seconds
+    return _per_month(step, lambda m: propose(m.problem(), m.schedule, _tomorrow(step), seconds))
+
+
+@gated_asset(roster.ADVICE, **_REVIEWING)
+def roster_advice(step: Step) -> pd.DataFrame:
+    """The credentials and extra shifts that would help most, each with its checked gain."""
+    return _per_month(step, lambda m: advice(m.problem(), m.schedule, _tomorrow(step)))

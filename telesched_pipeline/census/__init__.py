@@ -1,0 +1,1 @@
+"""Census: its feeds, features, forecasts and scenarios. Private."""

@@ -1,0 +1,49 @@
+"""Census and forecast accuracy in the report, and the branch's files in the outbox."""
+
+from telesched_pipeline.census.report import accuracy, census
+from telesched_pipeline.census.tables import features, feeds, forecasts, scenarios
+from telesched_pipeline.files import csv
+from telesched_pipeline.page.exports import Export, in_local_time, published
+from telesched_pipeline.page.section import Documents, Given, Section
+
+CENSUS = Section(
+    name="census",
+    title="Census",
+    build=census.section,
+    position=10,
+    actions_position=10,
+    reads={"hourly_census": lambda clock: 27 if clock.daily else 3},
+    missed_as={"forecasts": "forecasts"},
+    settings=("forecast", "nursing"),
+)
+ACCURACY = Section(
+    name="accuracy",
+    title="Accuracy",
+    build=accuracy.section,
+    position=60,
+    reads=dict.fromkeys(("forecast_accuracy", "forecast_control"), lambda _: 27),
+    settings=("forecast",),
+)
+EXPORTS = [
+    Export(features.HOURLY_CENSUS, "census.csv"),
+    Export(features.UNIT_STATUS, "units.csv"),
+    Export(feeds.RECONCILIATION, "census_reconciliation.csv"),
+    Export(forecasts.FORECAST_ACCURACY, "forecast_accuracy.csv"),
+    Export(forecasts.FORECASTS, "forecasts_by_model.csv"),
+    Export(forecasts.HOSPITAL_FORECASTS, "hospital_forecasts.csv"),
+    Export(forecasts.FORECAST_STATUS, "forecast_status.csv"),
+    Export(forecasts.FORECAST_EVALUATION, "forecast_evaluation.csv"),
+    Export(forecasts.FORECAST_CONTROL, "forecast_control.csv"),
+    Export(scenarios.SCENARIOS, "scenarios.csv"),
+    Export(scenarios.NURSE_NEED, "nurse_need.csv"),
+    Export(scenarios.SCENARIO_SCORES, "scenario_scores.csv"),
+]
+
+
+def _published_forecasts(given: Given) -> dict[str, str]:
+    if not given.has("forecasts"):
+        return {}
+    return {"forecasts.csv": csv(in_local_time(published(given.tables["forecasts"]), given.clock))}
+
+
+DOCUMENTS = Documents(_published_forecasts)

@@ -1,0 +1,38 @@
+"""Each unit's census and forecast, and hospital totals."""
+
+from telesched_pipeline.census.report import charts
+from telesched_pipeline.page.section import Given, Shown, records
+
+_LIKELY = 0.5
+
+
+def section(given: Given) -> Shown | None:
+    if (
+        not given.has("forecasts", "forecast_status", "unit_status")
+        or given.rows("unit_status") is None
+    ):
+        return None
+    tables, clock = given.tables, given.clock
+    chosen, grid = tables["forecasts"][tables["forecasts"]["chosen"]], tables["hourly_census"]
+    status = tables["unit_status"].merge(tables["forecast_status"][["unit", "status"]], how="left")
+    units = records(status.assign(last_reading=clock.local(status["last_reading"])))
+    for unit in units:
+        ahead, history = (rows[rows["unit"] == unit["unit"]] for rows in (chosen, grid))
+        full = ahead[ahead["p_capacity"] >= _LIKELY]
+        notes = ahead[ahead["note"] != ""].groupby(["model", "note"])["horizon"]
+        unit |= {
+            "forecasts": records(ahead),
+            "naive": [(model.replace("_", " "), list(own), note) for (model, note), own in notes],
+            "calibrated": ahead["calibrated"].all(),
+            "full_at": clock.local(full["time"]).min() if len(full) else None,
+            "chart": charts.census(history, ahead, unit["capacity"], clock) if len(ahead) else None,
+        }
+    totals = given.rows("hospital_forecasts")
+    return {
+        "units": units,
+        "doubts": [unit for unit in units if not unit["forecasts"]],
+        "doubts_are_urgent": True,
+        "hospitals": []
+        if totals is None
+        else [(n, records(own)) for n, own in totals.groupby("hospital")],
+    }

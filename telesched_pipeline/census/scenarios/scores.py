@@ -1,0 +1,44 @@
+"""Scores of joint paths against what happened. Lower is better, but for coverage."""
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from telesched_pipeline.census.scenarios.history import Array
+
+_MOST_PAIRS = 20_000
+
+
+def score(paths: Array, actual: Array) -> dict[str, float]:
+    """`paths` runs over path, step and unit. Steps without a reading are left out."""
+    known = np.isfinite(actual)
+    samples, truth = paths[:, known], actual[known]
+    low, high = np.quantile(samples, [0.1, 0.9], axis=0)
+    # Census is whole, so a reading on the interval's edge is half inside it.
+    inside = (np.sign(truth - low) + np.sign(high - truth)) / 2
+    return {
+        "energy": energy_score(samples, truth) / len(truth) ** 0.5,
+        "variogram": variogram_score(samples, truth),
+        "cover80": 100 * float(np.where((low == high) & (truth == low), 1, inside).mean()),
+    }
+
+
+def energy_score(samples: Array, truth: Array) -> float:
+    """The mean distance to the truth, less half the mean distance between two samples."""
+    return float(np.linalg.norm(samples - truth, axis=1).mean() - pdist(samples).mean() / 2)
+
+
+def variogram_score(samples: Array, truth: Array) -> float:
+    """Of order one half, as a mean over pairs of coordinates: a fixed sample of them, if many."""
+    one, two = (
+        np.triu_indices(len(truth), 1) if len(truth) ** 2 < 2 * _MOST_PAIRS else _pairs(truth)
+    )
+    if not len(one):
+        return 0.0
+    expected = np.sqrt(np.abs(samples[:, one] - samples[:, two])).mean(0)
+    return float(((np.sqrt(np.abs(truth[one] - truth[two])) - expected) ** 2).mean())
+
+
+def _pairs(truth: Array) -> tuple[np.ndarray, np.ndarray]:
+    draw = np.random.default_rng(0)
+    one = draw.integers(len(truth), size=_MOST_PAIRS)
+    return one, (one + draw.integers(1, len(truth), _MOST_PAIRS)) % len(truth)

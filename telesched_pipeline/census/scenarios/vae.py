@@ -1,0 +1,208 @@
+"""Joint paths by a variational autoencoder of cumulative differences.
+
+The decoder turns latent noise into each step's change since the origin, given the census before
+the origin and the calendar. All units share its weights; a few shared latents move them together.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from telesched_pipeline.census.scenarios.draws import Draws
+from telesched_pipeline.census.scenarios.history import FARTHEST, Array, History
+from telesched_pipeline.config import VaeSettings
+from telesched_pipeline.neural import repeatable
+
+State = dict[str, Any]
+
+_CONTEXT, _CALENDAR = 8, 11
+# The context pulls the path along curves that level off after about this many days.
+_PULL_DAYS = (0.5, 3.0, 14.0)
+_FARTHEST_PATH = 4 * FARTHEST
+_FEWEST_BATCHES = 40
+_SERIES_PER_BATCH = 384
+_SERIES_PER_SAMPLE = 20_000
+
+
+class _Walk(NamedTuple):
+    """The decoder's state, by window and unit. It depends on latents, never on readings."""
+
+    hidden: Tensor
+    passing: Tensor  # the part of past shocks that fades
+    lasting: Tensor
+    shock: Tensor
+
+
+class _Step(NamedTuple):
+    """A walk just before its next shock."""
+
+    walk: _Walk
+    size: Tensor
+    noise: Tensor
+    share_lasting: Tensor
+
+    def shocked(self, shock: Tensor) -> _Walk:
+        walk, move = self.walk, self.size * shock
+        lasting = self.share_lasting * move
+        return _Walk(walk.hidden, walk.passing + move - lasting, walk.lasting + lasting, shock)
+
+
+class _Network(nn.Module):
+    def __init__(self, units: int, hidden: int, factors: int) -> None:
+        super().__init__()
+        self.loadings = nn.Parameter(0.1 * torch.randn(units, factors))
+        self.pull = nn.Parameter(torch.zeros(_CONTEXT, len(_PULL_DAYS)))
+        self.start = nn.Linear(_CONTEXT, hidden)
+        self.decoder = nn.GRUCell(3 + _CALENDAR, hidden)
+        self.decoder_head = nn.Linear(hidden, 5)
+        self.encoder = nn.GRUCell(3, hidden)
+        self.encoder_head = nn.Linear(hidden, 2)
+        for head in (self.decoder_head, self.encoder_head):
+            nn.init.zeros_(head.weight)
+            nn.init.zeros_(head.bias)
+
+    def begin(self, context: Tensor, steps: int, per_day: int) -> tuple[Tensor, _Walk]:
+        """The expected path without shocks, by step, window and unit; and the walk's start."""
+        days = torch.arange(1, steps + 1)[:, None] / per_day
+        curves = 1 - torch.exp(-days / torch.tensor(_PULL_DAYS))
+        base = torch.einsum("wuc,ck,tk->twu", context, 0.3 * self.pull, curves)
+        zero = torch.zeros(context.shape[:2])
+        return base, _Walk(torch.tanh(self.start(torch.asinh(context))), zero, zero, zero)
+
+    def decode(self, walk: _Walk, calendar: Tensor) -> _Step:
+        when = calendar[:, None].expand(*walk.shock.shape, -1)
+        # A wave that reaches one unit first shows in the others only at later steps.
+        everywhere = walk.shock.mean(-1, keepdim=True).expand_as(walk.shock)
+        seen = torch.cat([torch.stack([walk.shock, walk.passing / 3, everywhere], -1), when], -1)
+        hidden = _recur(self.decoder, seen, walk.hidden)
+        push, keep, size, noise, lasting = self.decoder_head(hidden).unbind(-1)
+        passing = torch.sigmoid(keep + 1) * walk.passing + 0.1 * push
+        return _Step(
+            _Walk(hidden, passing, walk.lasting, walk.shock),
+            torch.exp(2 * torch.tanh(size / 2) - 0.3),
+            torch.exp(2 * torch.tanh(noise / 2) - 1.2),
+            torch.sigmoid(lasting - 1),
+        )
+
+    def loss(
+        self, context: Tensor, calendar: Tensor, actual: Tensor, per_day: int, kl_weight: float
+    ) -> Tensor:
+        """The negative evidence bound per reading. `actual` is NaN where there is none."""
+        base, walk = self.begin(context, len(actual), per_day)
+        known, actual = actual.isfinite().float(), actual.nan_to_num()
+        memory, total = torch.zeros_like(walk.hidden), torch.zeros(())
+        for at, (mask, change) in enumerate(zip(known, actual, strict=True)):
+            step = self.decode(walk, calendar[at])
+            miss = mask * (change - base[at] - step.walk.passing - step.walk.lasting)
+            surprise = miss / step.size
+            seen = torch.stack([torch.asinh(surprise).abs(), mask * change / 3, mask], -1)
+            memory = _recur(self.encoder, seen, memory)
+            shock, divergence = self._posterior(memory, surprise, mask, step)
+            walk = step.shocked(shock)
+            error = (miss - step.size * shock) / step.noise
+            misfit = mask * (step.noise.log() + 2.5 * torch.log1p(error**2 / 4))  # Student's t
+            total = total + misfit.sum() + kl_weight * divergence
+        return total / known.sum().clamp(min=1)
+
+    def _posterior(
+        self, memory: Tensor, surprise: Tensor, mask: Tensor, step: _Step
+    ) -> tuple[Tensor, Tensor]:
+        """A shock drawn from the encoder, and its KL term.
+
+        The recurrent state corrects what a Kalman filter would infer, chiefly for outliers.
+        """
+        trust, width = self.encoder_head(memory).unbind(-1)
+        gain = mask * torch.sigmoid(2 * (step.size / step.noise).log() + trust)
+        shared_variance = 1 / (1 + gain @ self.loadings**2)
+        shared_mean = shared_variance * ((gain * surprise) @ self.loadings)
+        shared = shared_mean + shared_variance.sqrt() * torch.randn_like(shared_mean)
+        common = shared @ self.loadings.T
+        mean, variance = gain * (surprise - common), (1 - gain + 1e-4) * torch.exp(mask * width)
+        own = mean + variance.sqrt() * torch.randn_like(mean)
+        return own + common, _divergence(mean, variance) + _divergence(shared_mean, shared_variance)
+
+
+def fit(history: History, days: int, settings: VaeSettings, seed: int) -> State:
+    """The trained weights, as plain lists."""
+    steps, known = days * history.per_day, len(history.census)
+    ends_of_days = np.arange(history.per_day - 1, known - 1, history.per_day)
+    origins = ends_of_days[min(6, len(ends_of_days) - 1) :]
+    ahead = np.arange(1, steps + 1)[:, None]
+    readings = np.where(np.isfinite(history.census), history.level, np.nan)
+    readings = np.vstack([readings, np.full((steps, len(history.units)), np.nan)])
+    calendar = history.calendar(np.arange(known + steps))
+    windows = max(4, _SERIES_PER_BATCH // len(history.units))
+    batches = min(settings.batches, max(_FEWEST_BATCHES, len(origins)))
+    draw = np.random.default_rng(seed)
+    with repeatable(seed):
+        network = _Network(len(history.units), settings.hidden, settings.factors)
+        # Loadings start near 0, and have far to go where units move as one.
+        rest = [each for each in network.parameters() if each is not network.loadings]
+        faster = {"params": [network.loadings], "lr": 3 * settings.learning_rate}
+        optimiser = torch.optim.AdamW(rest, settings.learning_rate)
+        optimiser.add_param_group(faster)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, batches)
+        for _ in range(batches):
+            at = draw.choice(origins, windows)
+            changes = (readings[at + ahead] - readings[at]) / history.scale[at]
+            batch = _context(history, at), _tensor(calendar[at + ahead])
+            actual = _tensor(changes.clip(-_FARTHEST_PATH, _FARTHEST_PATH))
+            optimiser.zero_grad()
+            loss = network.loss(*batch, actual, history.per_day, settings.kl_weight)
+            torch.autograd.backward(loss)
+            nn.utils.clip_grad_norm_(network.parameters(), 1)
+            optimiser.step()
+            schedule.step()
+    weights = {name: value.tolist() for name, value in network.state_dict().items()}
+    return {"units": list(history.units), "weights": weights}
+
+
+@torch.no_grad()
+@repeatable(0)
+def sample(state: State, history: History, days: int, draws: Draws) -> Array:
+    """Census by path, step and unit. A unit that training never saw has the mean loadings."""
+    weights = {name: torch.tensor(value) for name, value in state["weights"].items()}
+    trained = dict(zip(state["units"], weights["loadings"], strict=True))
+    usual = weights["loadings"].mean(0)
+    weights["loadings"] = torch.stack([trained.get(unit, usual) for unit in history.units])
+    units, factors = weights["loadings"].shape
+    network = _Network(units, len(weights["start.bias"]), factors)
+    network.load_state_dict(weights)
+
+    known, length = len(history.census), days * history.per_day
+    steps = known + np.arange(length)
+    calendar, context = _tensor(history.calendar(steps)), _context(history, np.array([known - 1]))
+    latent = _tensor(draws.normal(length, units + factors))
+    shocks = latent[..., :units] + latent[..., units:] @ network.loadings.T
+    noise = _tensor(draws.student(length, units))
+    changes = torch.empty_like(noise)
+    for part in torch.split(torch.arange(draws.paths), max(1, _SERIES_PER_SAMPLE // units)):
+        base, walk = network.begin(context.expand(len(part), -1, -1), length, history.per_day)
+        for at in range(length):
+            step = network.decode(walk, calendar[at : at + 1])
+            walk = step.shocked(shocks[part, at])
+            changes[part, at] = (
+                base[at] + walk.passing + walk.lasting + step.noise * noise[part, at]
+            )
+    paths: Array = history.level[-1] + history.scale[-1] * changes.numpy()
+    return paths + history.profile(steps)
+
+
+def _context(history: History, origins: NDArray[np.int64]) -> Tensor:
+    return _tensor(history.context[origins].clip(-_FARTHEST_PATH, _FARTHEST_PATH))
+
+
+def _recur(cell: nn.GRUCell, seen: Tensor, hidden: Tensor) -> Tensor:
+    state: Tensor = cell(seen.flatten(0, 1), hidden.flatten(0, 1))
+    return state.view_as(hidden)
+
+
+def _divergence(mean: Tensor, variance: Tensor) -> Tensor:
+    return 0.5 * (mean**2 + variance - variance.log() - 1).sum()
+
+
+def _tensor(values: Array) -> Tensor:
+    return torch.tensor(values, dtype=torch.float32)

@@ -1,0 +1,1 @@
+"""The census branch's tables. Private."""

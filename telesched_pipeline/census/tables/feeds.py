@@ -1,0 +1,57 @@
+"""Tables read from the inbox."""
+
+from telesched_pipeline.lake.contract import TIME, UNIT, Column, Table
+
+_READINGS = Column("readings", "integer", "Rows of the source file that fell in this hour.")
+
+CENSUS = Table(
+    "census",
+    ("time", "unit"),
+    (TIME, UNIT, Column("census", "number", "Patients present."), _READINGS),
+)
+ADT = Table(
+    "adt",
+    ("time", "unit"),
+    (
+        TIME,
+        UNIT,
+        Column("admits", "number", "Admissions in the hour."),
+        Column("discharges", "number", "Discharges in the hour."),
+        Column("transfers_in", "number", "Transfers into the unit in the hour."),
+        Column("transfers_out", "number", "Transfers out of the unit in the hour."),
+        Column("implied_census", "number", "Patients present, if ADT came by patient."),
+        _READINGS,
+    ),
+)
+CONTEXT = Table(
+    "care_context",
+    ("time", "unit"),
+    (
+        TIME,
+        Column("unit", "text", "The unit that the row applies to; * for every unit."),
+        Column("ed_census", "number", "Patients in the emergency department."),
+        Column("scheduled_surgeries", "number", "Surgeries scheduled, as reported in the hour."),
+        _READINGS,
+    ),
+)
+RECONCILIATION = Table(
+    "census_reconciliation",
+    ("unit",),
+    (
+        UNIT,
+        Column("patients_apart", "number", "How far census and ADT disagree."),
+        Column("mismatch", "number", "That over 2 patients or a tenth of census, if more."),
+    ),
+)
+UNITS = Table(
+    "units",
+    ("unit",),
+    (
+        UNIT,
+        Column(
+            "hospital", "text", "The unit's hospital; a roster facility of this name follows it."
+        ),
+        Column("capacity", "number", "Staffed beds."),
+        Column("acuity", "text", "Level of care, which sets patients per nurse."),
+    ),
+)

@@ -1,0 +1,139 @@
+"""Census forecasts, and how good they are."""
+
+from dataclasses import replace
+
+from telesched_pipeline.lake.contract import UNIT, Column, Table, quantile_columns
+
+_ORIGIN = Column("origin", "instant", "The last step that the forecast saw.")
+_HORIZON = Column("horizon", "integer", "Steps ahead: hours, or days for daily census.")
+_MODEL = Column("model", "text", "A forecaster, or their ensemble.")
+_CHOSEN = Column("chosen", "flag", "Whether this model's forecast is the published one.")
+
+FORECAST_INPUTS = Table(
+    "forecast_inputs",
+    ("horizon", "unit", "feature"),
+    (
+        UNIT,
+        _ORIGIN,
+        _HORIZON,
+        Column("feature", "text", "Taken at the origin, or at the target if it begins target_."),
+        Column("value", "number", "Its value; null across a gap."),
+        Column("known_at", "instant", "When the value was known; null for the calendar."),
+    ),
+)
+FORECAST_TRIALS = Table(
+    "forecast_trials",
+    ("horizon", "model", "unit", "step"),
+    (
+        UNIT,
+        Column("step", "integer", "The origin, in hours (days, for daily census) since 1970."),
+        _HORIZON,
+        _MODEL,
+        Column("forecast", "number", "By the model as fitted before the validation period."),
+        Column("actual", "number", "Null across a gap, or if the target had not come yet."),
+        Column("scale", "number", "The unit's usual variation at the origin, in patients."),
+    ),
+)
+FORECAST_CHOICES = Table(
+    "forecast_choices",
+    ("unit", "horizon"),
+    (
+        UNIT,
+        _HORIZON,
+        Column("model", "text", "The model to publish."),
+        Column("note", "text", "Why it is a naive one, if it is."),
+        Column("expected_error", "number", "Its mean absolute error on validation."),
+        Column("weights", "text", "The horizon's ensemble weights, as JSON."),
+    ),
+)
+FORECAST_MODELS = Table(
+    "forecast_models",
+    ("model",),
+    (_MODEL, Column("state", "text", "What was learnt, as JSON; LightGBM's text format inside.")),
+)
+FORECAST_EVALUATION = Table(
+    "forecast_evaluation",
+    ("model", "unit", "horizon"),
+    (
+        _MODEL,
+        Column("unit", "text", "A unit, or (mean) for the mean across units."),
+        _HORIZON,
+        Column("rows", "integer", "Validation forecasts that were scored."),
+        Column("within2", "number", "Percent within 2 patients, after rounding."),
+        Column("mae", "number", "Mean absolute error, in patients."),
+        Column("rmse", "number", "Root mean squared error."),
+        Column("mape", "number", "Mean absolute percent error; null if census was ever 0."),
+        Column("pinball", "number", "Mean pinball loss at 10, 50 and 90 percent."),
+        Column("cover80", "number", "Percent between p10 and p90."),
+        Column("skill", "number", "1 less the ratio of its MAE to that of persistence."),
+        Column("shapiro_p", "number", "Shapiro-Wilk p-value; small if errors are not normal."),
+        Column("ljung_box_p", "number", "Ljung-Box p-value; small if errors are autocorrelated."),
+    ),
+)
+FORECAST_STATUS = Table(
+    "forecast_status",
+    ("unit",),
+    (UNIT, Column("status", "text", "open or closed; silent and frozen units get no forecast.")),
+)
+_TIME = Column("time", "instant", "The step that is forecast.")
+_ALL_QUANTILES = quantile_columns("", "census", (5, 10, 25, 50, 75, 90, 95))
+_CAPACITY = Column("p_capacity", "number", "The chance of reaching capacity, if that is known.")
+_EXPECTED = Column("expected_error", "number", "The published model's MAE on validation.")
+FORECASTS = Table(
+    "forecasts",
+    ("unit", "horizon", "model"),
+    (
+        UNIT,
+        _ORIGIN,
+        _HORIZON,
+        _TIME,
+        _MODEL,
+        _CHOSEN,
+        Column("note", "text", "Why the published model is a naive one, if it is."),
+        Column("calibrated", "flag", "False while history is too short to measure errors."),
+        *_ALL_QUANTILES,
+        _CAPACITY,
+        _EXPECTED,
+    ),
+)
+ISSUED_FORECASTS = replace(FORECASTS, name="issued_forecasts")
+HOSPITAL_FORECASTS = Table(
+    "hospital_forecasts",
+    ("hospital", "horizon"),
+    (
+        Column("hospital", "text", "As in inbox/units."),
+        _ORIGIN,
+        _HORIZON,
+        _TIME,
+        Column("units", "integer", "The hospital's units that have a forecast, and are summed."),
+        Column("units_missing", "integer", "Those that have none."),
+        *_ALL_QUANTILES,
+        _CAPACITY,
+    ),
+)
+FORECAST_ACCURACY = Table(
+    "forecast_accuracy",
+    ("unit", "origin", "horizon"),
+    (
+        UNIT,
+        _ORIGIN,
+        _HORIZON,
+        _MODEL,
+        *quantile_columns("", "census, as published"),
+        Column("persistence", "number", "The persistence forecast from the same origin."),
+        _EXPECTED,
+        Column("actual", "number", "The reading, which arrived on this day."),
+    ),
+)
+FORECAST_CONTROL = Table(
+    "forecast_control",
+    ("chart", "unit"),
+    (
+        Column("chart", "text", "accuracy, coverage or level."),
+        Column("unit", "text", "A unit, or (all)."),
+        Column("value", "number", "Error over expected error; share covered; recent census."),
+        Column("low", "number", "The lower control limit, if there is one."),
+        Column("high", "number", "The upper one."),
+        Column("signal", "text", "Null while the value is within its limits."),
+    ),
+)

@@ -1,0 +1,1 @@
+"""Stages, the gate, the planner, the inbox and the outbox. It knows no Dagster. Private."""

@@ -1,0 +1,154 @@
+"""A site's state as the asset graph sees it: what applies, what is fresh, what is held back."""
+
+from datetime import date, timedelta
+from functools import cached_property, partial
+from typing import Any
+
+from telesched_pipeline.clock import days_between
+from telesched_pipeline.engine.site import Site
+from telesched_pipeline.engine.snapshot import Snapshot
+from telesched_pipeline.engine.stage import Stage, all_stages
+from telesched_pipeline.engine.step import Step, Window
+from telesched_pipeline.files import code_version, digest
+from telesched_pipeline.lake.store import Provenance, Record
+from telesched_pipeline.quality.alerts import Alert
+from telesched_pipeline.quality.health import Check, Health
+from telesched_pipeline.quality.suites import suite_text
+
+ABSENT = "absent"
+
+
+class Pipeline(Snapshot):
+    """A snapshot with the asset graph, for planning or for one step."""
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self.stages = all_stages()
+        self._terms: dict[str, tuple[dict[str, Any], str]] = {}
+        self._provenance: dict[tuple[str, date], Provenance] = {}
+
+    @cached_property
+    def active(self) -> dict[str, Stage]:
+        """The assets whose inputs this site supplies, in order."""
+        active: dict[str, Stage] = {}
+        for name, stage in self.stages.items():
+            needed = all(read.optional or ref in active for ref, read in stage.reads.items())
+            if needed and (not stage.source or stage.source.supplied(self)):
+                active[name] = stage
+        return active
+
+    @cached_property
+    def ancestors(self) -> dict[str, list[str]]:
+        """For each active asset, those whose same-day partitions it rests on, in order."""
+        found: dict[str, set[str]] = {}
+        for name, stage in self.active.items():
+            parents = [
+                r for r in stage.reads if r in self.active and self._is_same_period(stage, r)
+            ]
+            found[name] = set(parents).union(*(found[parent] for parent in parents))
+        return {name: [n for n in self.active if n in above] for name, above in found.items()}
+
+    def _is_same_period(self, stage: Stage, name: str) -> bool:
+        """A weekly asset reads daily ones only up to the Sunday before."""
+        return not stage.weekly or self.stages[name].weekly
+
+    def record(self, name: str, day: date) -> Record | None:
+        return self.lake.record(name, self.stages[name].partition(day))
+
+    def held(self, name: str, day: date) -> Record | None:
+        return self.lake.held(name).get(self.stages[name].partition(day))
+
+    def held_above(self, stage: Stage, day: date) -> list[str]:
+        """The quarantined tables that keep this asset from running on the day."""
+        if stage.tolerant:
+            return []
+        return [name for name in self.ancestors[stage.name] if self.held(name, day)]
+
+    def is_usable(self, name: str, day: date) -> bool:
+        """Whether the day is published, with nothing that it rests on held back."""
+        return bool(
+            name in self.active
+            and self.record(name, day)
+            and not self.held(name, day)
+            and not self.held_above(self.stages[name], day)
+        )
+
+    def window(self, stage: Stage, name: str, first: date, last: date) -> list[date]:
+        """The partitions of an input that the stage reads for those days."""
+        if name not in self.active or (stage.tolerant and not self.is_usable(name, last)):
+            return []
+        start = stage.partition(first) - timedelta(stage.reads[name].days_back(self))
+        end = stage.partition(last) - timedelta(0 if self._is_same_period(stage, name) else 1)
+        days, read = days_between(start, end), self.stages[name]
+        return sorted(set(map(read.partition, days))) if read.weekly else days
+
+    def step(self, stage: Stage, first: date, last: date) -> Step:
+        windows = {
+            name: Window(self.stages[name].table, self.window(stage, name, first, last))
+            for name in stage.reads
+            if name in self.active or not stage.tolerant
+        }
+        return Step(
+            snapshot=self,
+            table=stage.table,
+            first=first,
+            day=last,
+            windows=windows,
+            recalls=stage.recalls,
+            health=partial(self.health, stage, last),
+        )
+
+    def health(self, stage: Stage, day: date) -> Health:
+        """The state of all that a stage rests on.
+
+        That is the day's findings, earlier days in quarantine, and on the site's latest day the
+        standing alerts that are no table's own findings.
+        """
+        checks = []
+        for name in self.ancestors[stage.name]:
+            records = {d: record for d, record in self.lake.held(name).items() if d <= day}
+            if self.is_usable(name, day) and (record := self.record(name, day)):
+                records[day] = record
+            checks += [Check(name, d, found) for d, r in records.items() for found in r.findings]
+        is_latest = day >= (self.last_day or day)
+        troubles = [
+            Alert.of(entry)
+            for entry in self.site.alert_log.standing().values()
+            if is_latest
+            and not entry["scope"].startswith(("gate", "warn"))
+            and entry["table"] != stage.name
+        ]
+        feeds = {each.label: min(each.last_day, day) for each in self.arrivals()}
+        return Health(checks, troubles, feeds)
+
+    def terms(self, stage: Stage) -> tuple[dict[str, Any], str]:
+        """The settings and the suite that the asset's result depends on."""
+        if stage.name not in self._terms:
+            settings = self.settings.model_dump(mode="json", include=set(stage.settings))
+            suite = digest(suite_text(stage.name, self.site.root))
+            self._terms[stage.name] = {**settings, "daily": self.clock.daily}, suite
+        return self._terms[stage.name]
+
+    def provenance(self, stage: Stage, day: date) -> Provenance:
+        key = stage.name, stage.partition(day)
+        if key not in self._provenance:
+            inputs = {"source": stage.source.content(self, key[1])} if stage.source else {}
+            if stage.tolerant:
+                inputs["source"] = digest(self.health(stage, day))
+            for name in stage.reads:
+                window = self.window(stage, name, day, day)
+                records = [record for d in window if (record := self.lake.record(name, d))]
+                if contents := [record.content for record in records if record.rows]:
+                    inputs[name] = digest(contents)
+                elif name in self.active and not window:
+                    inputs[name] = ABSENT
+            settings, inputs["suite"] = self.terms(stage)
+            self._provenance[key] = Provenance(inputs, settings, code_version())
+        return self._provenance[key]
+
+    def is_fresh(self, stage: Stage, day: date) -> bool:
+        """Whether the day's verdict, good or bad, came from the inputs as they are now."""
+        record = self.held(stage.name, day) or self.record(stage.name, day)
+        if not record or record.provenance.without_recalled() != self.provenance(stage, day):
+            return False
+        return bool(self.held(stage.name, day)) or stage.intact(self, day)

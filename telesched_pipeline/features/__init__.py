@@ -1,1 +1,0 @@
-"""SQL features and the leakage filter. Private."""

@@ -1,0 +1,37 @@
+"""Regular staffing that follows last month's census, and a small float pool."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from telesched_pipeline.census import demo as census_demo
+from telesched_pipeline.config import NursingSettings
+
+_DAYS_AHEAD = 42
+
+
+def demo_inputs(first: date, last: date, seed: int) -> dict[str, pd.DataFrame]:
+    feeds = census_demo.demo_inputs(first, last, seed)
+    draw, nursing, units = np.random.default_rng(seed), NursingSettings(), feeds["units"]
+    census = feeds["census"]
+    recent = census[census["time"] > census["time"].max() - pd.Timedelta(days=28)]
+    usual = units["unit"].map(recent.groupby("unit")["census"].mean())
+    posts = units.assign(need=usual / units["acuity"].map(nursing.patients_per_nurse))
+    posts = posts.merge(pd.DataFrame({"shift": list(nursing.shift_hours)}), "cross")
+    dates = pd.date_range(last - timedelta(7), last + timedelta(_DAYS_AHEAD))
+    staffing = posts.merge(dates.to_frame(name="date"), "cross")
+    in_pool = staffing["acuity"] != "progressive"
+    wanted = staffing["need"] + draw.normal(0.3, 0.9, len(staffing)) - in_pool
+    pool = posts[posts["acuity"] != "progressive"]
+    return {
+        "staffing": staffing[["date", "shift", "unit"]].assign(
+            nurses=wanted.round().clip(1).astype(int)
+        ),
+        "pool": pool[["unit", "shift"]].assign(
+            nurse=[f"Demo Nurse {n + 1:02}" for n in range(len(pool))],
+            certified=np.where(
+                pool["acuity"] == "icu", "icu;progressive;med_surg", "progressive;med_surg"
+            ),
+        ),
+    }

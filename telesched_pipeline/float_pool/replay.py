@@ -1,0 +1,110 @@
+"""History day by day, each decision made with only what was known then."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from telesched_pipeline.census.scenarios import generators
+from telesched_pipeline.census.scenarios.history import History
+from telesched_pipeline.clock import days_between, monday_of
+from telesched_pipeline.config import ScenarioSettings
+from telesched_pipeline.errors import InputError
+from telesched_pipeline.float_pool.call_in import call_in, likely_calls
+from telesched_pipeline.float_pool.measures import staffing_rows, summary
+from telesched_pipeline.float_pool.network import Need, Network
+from telesched_pipeline.float_pool.on_call import Week, listed_through
+from telesched_pipeline.float_pool.trips import as_listings
+
+PLANNED = "scenario plan"
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Replay:
+    """`listings` and `outcomes` are the scenario plan's. `contests` has each refit's scores."""
+
+    listings: pd.DataFrame
+    outcomes: pd.DataFrame
+    comparison: pd.DataFrame
+    contests: pd.DataFrame
+
+
+def replay(
+    network: Network, history: History, settings: ScenarioSettings, first: date, last: date
+) -> Replay:
+    notice = network.rules.notice_days
+    start = monday_of(first - timedelta(notice))
+    if not history.until(start, settings.history_days).units:
+        raise InputError(
+            f"the list for {first} is made on {start}, and needs a week of census before that;"
+            " start later"
+        )
+    if last > history.last:
+        raise InputError(f"census ends on {history.last}, so the replay cannot reach {last}")
+    contests: list[pd.DataFrame] = []
+    plans = dict.fromkeys((PLANNED, "median plan"), as_listings())
+    for day, need in _needs(network, history, settings, days_between(start, last)[:-1], contests):
+        _log.debug("%s", day)
+        median = Need(need.first, np.median(need.nurses, axis=0, keepdims=True))
+        for (name, listings), seen in zip(plans.items(), (need, median), strict=True):
+            plans[name] = _decide(network, seen, listings, day, first, last)
+
+    dates = pd.date_range(first, last)
+    actual = network.need(history.rows())
+    _log.debug("perfect foresight")
+    foreseen = Week(network, actual, as_listings(), start, first, last).plan().listings
+    policies = {
+        "everyone at home": as_listings(),
+        **dict(reversed(plans.items())),
+        "perfect foresight": likely_calls(network, actual, foreseen, first - timedelta(1), last),
+    }
+    outcomes = {
+        name: staffing_rows(network, actual, rows, dates) for name, rows in policies.items()
+    }
+    if outcomes[PLANNED].empty:
+        raise InputError(f"no unit has both census and staffing from {first} to {last}")
+    comparison = [
+        {"policy": name, **summary(network, outcomes[name], rows)}
+        for name, rows in policies.items()
+    ]
+    return Replay(plans[PLANNED], outcomes[PLANNED], pd.DataFrame(comparison), pd.concat(contests))
+
+
+def _needs(
+    network: Network,
+    history: History,
+    settings: ScenarioSettings,
+    days: list[date],
+    contests: list[pd.DataFrame],
+) -> Iterator[tuple[date, Need]]:
+    """Each day's scenarios. The contest is held again every few weeks, and adds to `contests`."""
+    generator = generators.Generator()
+    for elapsed, day in enumerate(days):
+        known = history.until(day, settings.history_days)
+        if elapsed % (7 * network.rules.replay_refit_weeks) == 0:
+            scores = generators.contest(known, settings)
+            generator = generators.train(generators.winner(scores, settings), known, settings)
+            contests.append(scores.assign(held_on=day))
+            _log.info("%s: scenarios by %s", day, generator.model)
+        if known.units:
+            yield day, network.need(known.frame(generator.sample(known, settings)))
+
+
+def _decide(
+    network: Network, need: Need, listings: pd.DataFrame, day: date, first: date, last: date
+) -> pd.DataFrame:
+    """A day's decisions. Those of a week do not depend on where the replay will end."""
+    if day.weekday() == 0:
+        end = listed_through(day, network.rules.notice_days)
+        begin = max(first, end - timedelta(6))
+        if begin <= min(end, last):
+            new = Week(network, need, listings, day, begin, end).plan().listings
+            listings = as_listings(pd.concat([listings, new]))
+    listings = call_in(network, need, listings, day)
+    return (
+        listings[listings["date"] <= pd.Timestamp(last)] if day + timedelta(1) == last else listings
+    )

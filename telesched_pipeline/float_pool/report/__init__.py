@@ -1,0 +1,23 @@
+"""Nurses in the report, and the float pool's files in the outbox."""
+
+from telesched_pipeline.float_pool import tables
+from telesched_pipeline.float_pool.report import nursing
+from telesched_pipeline.page.exports import Export
+from telesched_pipeline.page.section import Section
+
+NURSING = Section(
+    name="nursing",
+    title="Nurses",
+    build=nursing.section,
+    position=20,
+    actions_position=20,
+    reads={"scenario_model": lambda _: 0},
+    missed_as={"nurse_need": "nurse need", "on_call_plan": "on-call list", "call_ins": "call-ins"},
+    settings=("nursing", "scenarios"),
+)
+EXPORTS = [
+    Export(tables.ON_CALL, "on_call.csv"),
+    Export(tables.CALL_INS, "call_ins.csv"),
+    Export(tables.OUTLOOK, "staffing_outlook.csv"),
+    Export(tables.OUTCOMES, "deployment_outcomes.csv"),
+]

@@ -1,1 +1,0 @@
-"""Users' files in, typed frames out. Private."""

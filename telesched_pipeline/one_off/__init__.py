@@ -1,0 +1,1 @@
+"""The work behind the Python API and the commands that need no site. Private."""

@@ -1,0 +1,49 @@
+"""The CSV files, the same from a site and from the one-off commands."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from telesched_pipeline.clock import Clock
+from telesched_pipeline.files import csv
+from telesched_pipeline.lake.contract import Table
+
+_INTERNAL = ("day", "month", "one_site", "step", "steps_since_reading")
+
+
+@dataclass(frozen=True)
+class Export:
+    """A table that goes to the outbox as a CSV file of that name."""
+
+    table: Table
+    file: str
+
+
+def csv_files(
+    exports: Iterable[Export], tables: Mapping[str, pd.DataFrame], clock: Clock
+) -> dict[str, str]:
+    """By file name, the text of each export whose table is among `tables`."""
+    return {
+        export.file: csv(in_local_time(exported(tables[export.table.name], export.table), clock))
+        for export in exports
+        if export.table.name in tables
+    }
+
+
+def exported(frame: pd.DataFrame, table: Table | None = None) -> pd.DataFrame:
+    """Rounded for people and, given its table, with the columns that they read in their order."""
+    if table:
+        frame = frame[[column for column in table.schema.names if column not in _INTERNAL]]
+    return frame.round(dict.fromkeys(frame.select_dtypes("float"), 4))
+
+
+def published(forecasts: pd.DataFrame, series: str = "unit") -> pd.DataFrame:
+    """The chosen model's median and 80% interval. `series` names the column of units or items."""
+    key = ["unit", "origin", "horizon"]
+    rows = forecasts.loc[forecasts["chosen"], [*key, "p10", "p50", "p90"]].sort_values(key)
+    return rows.rename(columns={"unit": series}).reset_index(drop=True)
+
+
+def in_local_time(frame: pd.DataFrame, clock: Clock) -> pd.DataFrame:
+    return frame.assign(**{c: clock.text(frame[c]) for c in frame.select_dtypes("datetimetz")})

@@ -1,0 +1,75 @@
+"""How a branch declares its part of the report and its files, and what those are given."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from telesched_pipeline.clock import Clock
+from telesched_pipeline.config import Settings
+
+Shown = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Given:
+    """`tables` lacks those that the site does not have, and those that are held back."""
+
+    day: date
+    tables: Mapping[str, pd.DataFrame]
+    clock: Clock
+    settings: Settings
+    site_root: Path
+
+    def has(self, *names: str) -> bool:
+        return self.tables.keys() >= set(names)
+
+    def rows(self, name: str) -> pd.DataFrame | None:
+        """None also for a table without rows."""
+        return self.tables[name] if self.has(name) and len(self.tables[name]) else None
+
+    def of_the_day(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The report looks back over some tables, and their files hold the day's own rows."""
+        return frame[frame["day"] == self.in_days(0)] if "day" in frame else frame
+
+    def in_days(self, days: int) -> pd.Timestamp:
+        return pd.Timestamp(self.day) + pd.Timedelta(days=days)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """A part of report.html, whose templates are in the branch's `report` package.
+
+    `<name>.html` is the section, and sees what `build` returned under the variable `<name>`.
+    `<name>_actions.html`, if there is one, has its cards for "Needs action". If `build` returns
+    any `doubts`, `<name>_doubts.html` lists them on the card of things to check in the data.
+    """
+
+    name: str
+    title: str
+    # None leaves the section out.
+    build: Callable[[Given], Shown | None]
+    # Sections, and their cards, stand in the order of these numbers.
+    position: int
+    actions_position: int = 100
+    # Tables that it reads besides those that are exported, and how many earlier days of any.
+    reads: Mapping[str, Callable[[Clock], int]] = field(default_factory=dict)
+    # What the reader is told is missing when one of these tables is held back.
+    missed_as: Mapping[str, str] = field(default_factory=dict)
+    # The sections of the settings that it uses.
+    settings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Documents:
+    """Outbox files other than one table as CSV. `make` returns their contents by path."""
+
+    make: Callable[[Given], Mapping[str, str | bytes]]
+
+
+def records(frame: pd.DataFrame) -> list[Shown]:
+    """With None for what is missing, which templates can test."""
+    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))

@@ -1,0 +1,1 @@
+"""Any table in: files of every format as typed frames. Private."""

@@ -1,0 +1,64 @@
+"""Each month's provider schedule: its gaps and their causes, proposals, calendar and fairness."""
+
+import pandas as pd
+
+from telesched_pipeline.page.section import Given, Shown, records
+from telesched_pipeline.rostering.report.files import ROSTER_TABLES, miss_counts
+
+_MOST_ADVICE = 5
+_SOON_DAYS = 7
+
+
+def section(given: Given) -> Shown | None:
+    if not given.has(*ROSTER_TABLES):
+        return None
+    gaps, wanted = given.tables["uncovered_shifts"], given.tables["consult_volume"]
+    soon = gaps[gaps["date"].between(given.in_days(1), given.in_days(_SOON_DAYS))]
+    return {
+        "months": [_month(given, month) for month in wanted["month"].unique()],
+        "soon": records(
+            soon.groupby(["facility", "shift"], as_index=False)
+            .agg(short=("short", "sum"), first=("date", "min"))
+            .sort_values("first", kind="stable")
+        ),
+        "facilities": list(wanted["facility"].unique()),
+        "shifts": list(wanted["shift"].unique()),
+    }
+
+
+def _month(given: Given, month: str) -> Shown:
+    own = {name: given.tables[name][given.tables[name]["month"] == month] for name in ROSTER_TABLES}
+    wanted, gaps, ledger = own["consult_volume"], own["uncovered_shifts"], own["roster_ledger"]
+    schedule = own["provider_schedule"]
+    extra = own["roster_proposals"][own["roster_proposals"]["chosen"]]
+    duties = schedule.groupby(["provider", "date"])["shift"].unique().to_dict()
+    sites = schedule.groupby("provider")["facility"].unique()
+    dates = pd.date_range(wanted["date"].min(), wanted["date"].max())
+    return {
+        "start": pd.Timestamp(month),
+        "is_over": dates[-1] <= pd.Timestamp(given.day),
+        "planned_on": ledger["planned_on"].min() if len(ledger) else None,
+        "changed": (ledger[["added_on", "dropped_on"]] == pd.Timestamp(given.day)).sum().sum(),
+        "wanted": wanted["need"].sum(),
+        "uncovered": gaps["short"].sum(),
+        "volume_share": 1 - gaps["volume"].sum() / (wanted["volume"].sum() or 1),
+        "scaled": sorted(set(wanted.loc[wanted["basis"] == "census", "facility"])),
+        "follows_cdc": (wanted["basis"] == "cdc").any(),
+        "causes": [
+            (cause, rows["short"].sum(), list(rows["facility"].value_counts().index))
+            for cause, rows in gaps.groupby("cause")
+        ],
+        "misses": miss_counts(own["roster_misses"]),
+        "extra": records(extra.sort_values("date", kind="stable")),
+        "advice": records(own["roster_advice"].head(_MOST_ADVICE)),
+        "dates": dates,
+        "gaps": list(gaps.groupby("date")["short"].sum().reindex(dates, fill_value=0)),
+        "providers": [
+            row
+            | {
+                "sites": list(sites.get(row["provider"], [])),
+                "days": [list(duties.get((row["provider"], day), [])) for day in dates],
+            }
+            for row in records(own["roster_fairness"])
+        ],
+    }

@@ -1,0 +1,165 @@
+"""The roster's inputs as tables, and everything made from them."""
+
+from telesched_pipeline.lake.contract import Column, Table
+
+_MONTH = Column("month", "text", "The month that the inputs belong to, as YYYY-MM.")
+_PROVIDER = Column("provider", "text", "Name on the contract; namesakes are numbered.")
+_FACILITY = Column("facility", "text", "The site that is covered.")
+_DATE = Column("date", "date", "The day on which the shift starts.")
+_SHIFT = Column("shift", "text", "A shift named in the rules.")
+_SLOT = (_MONTH, _FACILITY, _DATE, _SHIFT)
+_SLOT_KEY = ("month", "date", "shift", "facility")
+_ROW = (_MONTH, _PROVIDER, _FACILITY, _DATE, _SHIFT)
+_ROW_KEY = ("month", "date", "shift", "provider", "facility")
+_WANTED = (
+    *_SLOT,
+    Column("need", "integer", "Providers required."),
+    Column("one_site", "flag", "Whether a provider covers only one site in a shift."),
+    Column("baseline", "number", "Average consults, from the volume file."),
+)
+_SCALE = Column("scale", "number", "Forecast demand over usual demand; 1 without a forecast.")
+_VOLUME = Column("volume", "number", "Expected consults.")
+_GAIN = Column("site_shifts", "integer", "Site-shifts that it would cover.")
+
+CONTRACTS = Table(
+    "provider_contracts",
+    ("month", "provider"),
+    (
+        _MONTH,
+        _PROVIDER,
+        Column("full_time", "flag", "Full-timers are scheduled before contractors."),
+        Column("preferred_shifts", "text", "Separated by |; empty for no preference."),
+        Column("min_shifts", "integer", "Shifts to reach in the period."),
+        Column("max_shifts", "integer", "Shifts not to pass."),
+        Column("min_weekend_shifts", "integer", "The same at weekends."),
+        Column("max_weekend_shifts", "integer", "Null for no limit."),
+        Column("min_of_shift", "text", "The same per shift, as NAME=4|OTHER=2."),
+        Column("max_of_shift", "text", "Empty for no limit."),
+        Column("min_weekly_hours", "number", "Null where the rules decide."),
+        Column("max_weekly_hours", "number", "Null where the rules decide."),
+    ),
+)
+CREDENTIALS = Table(
+    "provider_credentials", ("month", "provider", "facility"), (_MONTH, _PROVIDER, _FACILITY)
+)
+REQUESTS = Table(
+    "provider_requests",
+    (*_ROW_KEY, "kind"),
+    (
+        _MONTH,
+        _PROVIDER,
+        Column("facility", "text", "The site of a pin; otherwise empty."),
+        _DATE,
+        _SHIFT,
+        Column("kind", "text", "absent and pin are hard; want and avoid are wishes."),
+        Column("weight", "integer", "The points that refusing a wish costs."),
+    ),
+)
+SITE_SHIFTS = Table("site_shifts", _SLOT_KEY, _WANTED)
+CONSULT_VOLUME = Table(
+    "consult_volume",
+    _SLOT_KEY,
+    (*_WANTED, _SCALE, Column("basis", "text", "census, cdc or baseline."), _VOLUME),
+)
+LEDGER = Table(
+    "roster_ledger",
+    _ROW_KEY,
+    (
+        *_ROW,
+        Column("planned_on", "date", "The day on which the month was first planned."),
+        Column("added_on", "date", "The day of the repair that added the row, if one did."),
+        Column("dropped_on", "date", "The day of the repair that dropped it, if one did."),
+        Column("alternatives", "text", "The next best replacements for a dropped shift."),
+        _SCALE,
+        Column("inputs", "text", "A hash of the inputs that the month was last checked against."),
+        Column("revision", "integer", "The rules' revision at that time."),
+    ),
+)
+SCHEDULE = Table("provider_schedule", _ROW_KEY, _ROW)
+UNCOVERED = Table(
+    "uncovered_shifts",
+    _SLOT_KEY,
+    (
+        *_SLOT,
+        Column("short", "integer", "Providers missing."),
+        _VOLUME,
+        Column("cause", "text", "Why they are missing."),
+    ),
+)
+MISSES = Table(
+    "roster_misses",
+    ("month", "miss", "provider", "date", "shift"),
+    (
+        _MONTH,
+        Column("miss", "text", "The aim that was missed."),
+        _PROVIDER,
+        Column("date", "date", "The day; null for a miss over the whole period."),
+        Column("shift", "text", "The shift, if the miss is about one."),
+        Column("amount", "number", "By how many shifts, days, hours or consults."),
+    ),
+)
+PROPOSALS = Table(
+    "roster_proposals",
+    ("month", "backfill", "date", "shift", "provider"),
+    (
+        _MONTH,
+        Column("backfill", "text", "minimize or balanced."),
+        Column("chosen", "flag", "Whether this backfill has the lower satisfaction score."),
+        Column("score", "number", "Weighted shifts over contract, with the whole backfill."),
+        _PROVIDER,
+        _DATE,
+        _SHIFT,
+        Column("facilities", "text", "The uncovered sites that the extra shift takes."),
+        _GAIN,
+        _VOLUME,
+    ),
+)
+ADVICE = Table(
+    "roster_advice",
+    ("month", "rank"),
+    (
+        _MONTH,
+        Column("rank", "integer", "1 helps most."),
+        _PROVIDER,
+        Column("action", "text", "One more credential, or one more shift."),
+        _GAIN,
+        _VOLUME,
+    ),
+)
+FAIRNESS = Table(
+    "roster_fairness",
+    ("month", "provider"),
+    (
+        _MONTH,
+        _PROVIDER,
+        Column("full_time", "flag", "As in the contract."),
+        Column("shifts", "integer", "Shifts in the period."),
+        Column("hours", "number", "Their elapsed hours."),
+        Column("nights", "integer", "Those that cross midnight."),
+        Column("weekend_shifts", "integer", "Those that start at a weekend."),
+        Column("earlier_nights", "integer", "Nights in the period before."),
+        Column("earlier_weekend_shifts", "integer", "Weekend shifts in the period before."),
+        Column("off_preference", "integer", "Shifts of a kind that the provider does not prefer."),
+        Column("mean_volume", "number", "Expected consults per shift."),
+    ),
+)
+WEEKLY_SERIES = Table(
+    "cdc_weekly",
+    ("place", "week"),
+    (
+        Column("place", "text", "A state's code, or a hospital's HHS key."),
+        Column("week", "date", "The week's last day."),
+        Column("value", "number", "The metric that the settings name."),
+    ),
+)
+DEMAND_INDEX = Table(
+    "demand_index",
+    ("place",),
+    (
+        Column("place", "text", "As in cdc_weekly."),
+        Column("change", "number", "Next week's bounded change; 0 unless the status is used."),
+        Column("status", "text", "used, no better than no change, too short, stale or missing."),
+        Column("model_error", "number", "Mean absolute error of Holt-Winters on held-out weeks."),
+        Column("naive_error", "number", "The same for no change."),
+    ),
+)

@@ -1,0 +1,88 @@
+"""Daily consumption and the list of items, each from one file."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from telesched_pipeline.clock import Clock
+from telesched_pipeline.config import Settings
+from telesched_pipeline.config.supplies import LONGEST_LEAD
+from telesched_pipeline.errors import InputError
+from telesched_pipeline.reading.headers import Layout, read_columns
+from telesched_pipeline.reading.totals import without_totals
+from telesched_pipeline.reading.values import Cells
+
+_NAMES = {
+    "item": ("item", "item_name", "product", "sku", "resource", "resource_type", "supply"),
+    "site": ("site", "hospital", "hospital_id", "facility"),
+    "stock": ("stock", "on_hand", "stock_on_hand", "inventory"),
+    "on_order": ("on_order", "open_orders"),
+}
+_USE = {
+    "date": ("date", "day", "datum", "time", "timestamp", "usage_date"),
+    "consumption": ("consumption", "used", "usage", "consumed", "issued", "demand", "sales"),
+    "resupply": ("resupply", "received", "deliveries"),
+    "admissions": ("admissions", "admits"),
+}
+_ITEMS = {
+    "lead_days": ("lead_days", "lead_time", "lead_time_days"),
+    "review_days": ("review_days", "review_period"),
+    "pack_size": ("pack_size", "pack", "case_size"),
+    "service_level": ("service_level",),
+    "buffer": ("buffer", "safety_buffer"),
+}
+_FLOWS, _LEVELS = ["consumption", "resupply"], ["stock", "on_order", "admissions"]
+
+
+def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
+    """A row per item and day. Rows at different times add up, and of repeats the last wins."""
+    required = [["date"], ["item"], ["consumption"]]
+    layout = Layout(
+        "supplies",
+        _USE | _NAMES,
+        required,
+        wide=("item", "consumption"),
+        fallbacks={"consumption": ("quantity_used", "qty", "value")},
+    )
+    cells = read_columns(path, layout, settings.input)
+    without_totals(cells, "item", "consumption", "date")
+    when = cells.wall_times("date", settings.timezone)
+    cells.plausible("date", when, Clock(settings.timezone).today())
+    values = {
+        c: cells.numbers(c, whole=False) if c in cells.text else np.nan for c in _FLOWS + _LEVELS
+    }
+    rows = pd.DataFrame({"item": _items(cells), "when": when, **values})
+    cells.finish()
+    if rows.empty:
+        raise InputError(f"{path}: there are no rows below the header")
+    rows["readings"] = rows.groupby(["item", "when"])["when"].transform("size")
+    rows = rows.drop_duplicates(["item", "when"], keep="last").sort_values("when", kind="stable")
+    days = rows.groupby(["item", rows["when"].dt.normalize().rename("date")])
+    parts = days[_FLOWS].sum(min_count=1), days[_LEVELS].last(), days["readings"].max()
+    return pd.concat(parts, axis=1).reset_index()
+
+
+def read_items(path: Path, settings: Settings) -> pd.DataFrame:
+    facts = [*_ITEMS, "stock", "on_order"]
+    cells = read_columns(path, Layout("items", _NAMES | _ITEMS, [["item"], facts]), settings.input)
+    rows = pd.DataFrame({"item": _items(cells)})
+    cells.fill(facts)
+    rows["lead_days"] = cells.counts("lead_days", 0, LONGEST_LEAD)
+    rows["review_days"] = cells.counts("review_days", 1, LONGEST_LEAD)
+    cells.text["service_level"] = cells.text["service_level"].str.rstrip("% ")
+    ranges = {"pack_size": (0.001, 1e9), "service_level": (0.5, 0.995), "buffer": (1, 3)}
+    for name, (least, most) in (ranges | dict.fromkeys(("stock", "on_order"), (0, 1e12))).items():
+        values = cells.numbers(name, whole=False)
+        rows[name] = values.mask(values > 1, values / 100) if name == "service_level" else values
+        wrong = rows[name].notna() & ~rows[name].between(least, most)
+        cells.complain(name, wrong, f"is not from {least:g} to {most:g}")
+    rows = rows.drop_duplicates()
+    cells.complain("item", rows["item"].duplicated(), "has an earlier row that differs; keep one")
+    cells.finish()
+    return rows
+
+
+def _items(cells: Cells) -> pd.Series:
+    items = cells.names("item")
+    return cells.names("site") + " / " + items if "site" in cells.text else items

@@ -1,0 +1,82 @@
+"""Supply use, its forecasts, and orders."""
+
+from dataclasses import replace
+
+from telesched_pipeline.census.tables import forecasts as decisions
+from telesched_pipeline.lake.contract import Column, Table, quantile_columns
+
+_ITEM = Column("item", "text", "The item, after its site if the file has sites: North / Gloves.")
+_DATE = Column("date", "date", "The local day.")
+_USE = (
+    _ITEM,
+    _DATE,
+    Column("consumption", "number", "Used on the day; null for a gap."),
+    Column("stock", "number", "On hand at the end of the day, if known."),
+    Column("on_order", "number", "Ordered and not yet received, if known."),
+    Column("resupply", "number", "Received on the day, if known."),
+    Column("admissions", "number", "Patients admitted on the day, if known."),
+    Column("readings", "integer", "Rows of the source file with the same item and time."),
+)
+SUPPLY_HISTORY = Table("supply_history", ("item", "date"), _USE)
+SUPPLY_USE = Table("supply_use", ("item", "date"), _USE)
+SUPPLY_ITEMS = Table(
+    "supply_items",
+    ("item",),
+    (
+        _ITEM,
+        Column("stock", "number", "On hand now. It overrides the consumption file's."),
+        Column("on_order", "number", "Ordered and not yet received. The same."),
+        Column("lead_days", "number", "From an order to its delivery; null for the setting."),
+        Column("review_days", "number", "Between orders; null for the setting."),
+        Column("pack_size", "number", "Orders are whole packs of this many; null for 1."),
+        Column("service_level", "number", "The wanted chance of not running out in a cycle."),
+        Column("buffer", "number", "The factor on the 90th percentile, under that policy."),
+    ),
+)
+# In these three, `unit` is the item.
+SUPPLY_TRIALS = replace(decisions.FORECAST_TRIALS, name="supply_trials")
+SUPPLY_CHOICES = replace(decisions.FORECAST_CHOICES, name="supply_choices")
+SUPPLY_MODELS = replace(decisions.FORECAST_MODELS, name="supply_models")
+_MODEL = Column("model", "text", "A forecaster, or their ensemble.")
+SUPPLY_SCORES = Table(
+    "supply_scores",
+    ("item", "model"),
+    (
+        _ITEM,
+        _MODEL,
+        Column("mae", "number", "Mean absolute error on validation, over all horizons."),
+        Column("scaled_error", "number", "That over the error of the same weekday last week."),
+        Column(
+            "mape", "number", "Percent error; only where no day was 0 and the mean is 10 or more."
+        ),
+    ),
+)
+SUPPLY_FORECASTS = Table(
+    "supply_forecasts",
+    ("item", "horizon"),
+    (
+        _ITEM,
+        Column("horizon", "integer", "Days ahead."),
+        _DATE,
+        _MODEL,
+        *quantile_columns("", "consumption"),
+    ),
+)
+SUPPLY_ORDERS = Table(
+    "supply_orders",
+    ("item",),
+    (
+        _ITEM,
+        Column("stock", "number", "On hand; null if no recent count is known."),
+        Column("on_order", "number", "Ordered and not yet received."),
+        Column("daily_use", "number", "Expected over the lead time and review period."),
+        Column("days_of_cover", "number", "Stock over daily use."),
+        Column(
+            "p_run_out", "number", "That stock and open orders end before a new order can come."
+        ),
+        Column(
+            "order_up_to", "number", "What stock, open orders and the new one should add up to."
+        ),
+        Column("order", "number", "To order today, in whole packs; null without stock."),
+    ),
+)

@@ -1,0 +1,258 @@
+"""From stays, events and HL7 messages to census."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ZONE, alerts, contents, drop, make_site, telesched
+
+from telesched_pipeline.census.inputs import ADT
+from telesched_pipeline.clock import Clock
+from telesched_pipeline.config import InputSettings, Settings
+from telesched_pipeline.errors import InputError
+from telesched_pipeline.reading.inputs import ReadOptions
+
+START, HOUR = pd.Timestamp("2025-03-07", tz="UTC"), pd.Timedelta(hours=1)
+CODES = {"admit": "A01", "transfer": "A02", "discharge": "A03", "merge": "A40"}
+CODES |= {"cancel admit": "A11", "cancel transfer": "A12", "cancel discharge": "A13"}
+
+
+def read_any(path, table, settings):
+    clock = Clock(settings.timezone)
+    return ADT.tables(path, ReadOptions(settings, clock, clock.today(), b"key"))
+
+
+def random_stays(draw, patients=40):
+    """On a half-hour grid, so that stays often begin on the hour, or as another ends."""
+    rows = []
+    for patient in range(patients):
+        at = START + draw.integers(100) * HOUR / 2
+        for _ in range(draw.integers(1, 5)):
+            end = at + draw.integers(1, 40) * HOUR / 2
+            rows.append([f"MRN{patient:04}", draw.choice(list("ABC")), at, end])
+            at = end + draw.choice([0, 0, 7]) * HOUR
+        rows[-1][3] = pd.NaT if draw.random() < 0.2 else rows[-1][3]
+    return pd.DataFrame(rows, columns=["patient_id", "unit", "intime", "outtime"])
+
+
+def brute_force(stays, hours):
+    counts = Counter()
+    for hour in hours:
+        present = stays[(stays["intime"] <= hour) & ~(stays["outtime"] <= hour)]
+        counts.update(
+            (hour, unit)
+            for unit in present.sort_values("intime").groupby("patient_id")["unit"].last()
+        )
+    return counts
+
+
+def implied(path, **settings):
+    rows = read_any(path, "adt", Settings(timezone=ZONE, input=InputSettings(**settings)))["adt"]
+    some = rows[rows["implied_census"] != 0]
+    return Counter(
+        dict(zip(zip(some["time"], some["unit"], strict=True), some["implied_census"], strict=True))
+    ), rows
+
+
+def noisy_events(stays, draw):
+    """The stays as events, with mistakes that are cancelled, a second id, repeats and no order."""
+    rows, minute = [], pd.Timedelta(minutes=1)
+    for patient, own in stays.groupby("patient_id"):
+        alias, left = f"TMP{patient}" if draw.random() < 0.3 else patient, None
+        if alias != patient:
+            rows.append((patient, "merge", START, "", START, alias))
+        for stay in own.itertuples():
+            name = draw.choice([alias, patient])
+            if left is not None and left != stay.intime:
+                rows.append((name, "discharge", left, "", left, ""))
+            rows.append(
+                (
+                    name,
+                    "transfer" if left == stay.intime else "admit",
+                    stay.intime,
+                    stay.unit,
+                    stay.intime,
+                    "",
+                )
+            )
+            if draw.random() < 0.3:
+                kind, at = draw.choice(["transfer", "discharge"]), stay.intime + 5 * minute
+                rows.append((name, kind, at, "C", at, ""))
+                rows.append(
+                    (
+                        name,
+                        f"cancel {kind}",
+                        at + draw.choice([0, 9]) * minute,
+                        "",
+                        at + 9 * minute,
+                        "",
+                    )
+                )
+            left = stay.outtime
+        if pd.notna(left):
+            rows.append((patient, "discharge", left, "", left, ""))
+    at = START + 10 * HOUR
+    rows += [("X1", "admit", at, "A", at, ""), ("X1", "transfer", at + HOUR, "B", at + HOUR, "")]
+    rows += [
+        ("X1", "cancel admit", at, "", at + 2 * HOUR, ""),
+        ("X2", "discharge", at, "A", at, ""),
+    ]
+    events = pd.DataFrame(
+        rows, columns=["patient_id", "event", "time", "unit", "recorded", "prior_patient_id"]
+    )
+    return pd.concat([events, events.sample(frac=0.2, random_state=1)]).sample(
+        frac=1, random_state=2
+    )
+
+
+def hl7(code, patient, time, unit="", recorded=None, other="", visit="", admitted=""):
+    stamps = [
+        t if isinstance(t, str) else t.strftime("%Y%m%d%H%M%S%z") for t in (recorded or time, time)
+    ]
+    return (
+        f"\x0bMSH|^~\\&|App|Fac|||{stamps[0]}||ADT^{code}|1|P|2.5\rEVN|{code}|{stamps[0]}||||{stamps[1]}\r"
+        f"PID|||999^^^US^SS~{patient}^^^Fac^MR||Doe^Jane\rMRG|{other}\r"
+        f"PV1||I|{unit}^1^2{'|' * 16}{visit}{'|' * 25}{admitted}\r\x1c\r"
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_stays_events_and_messages_all_give_the_brute_force_census(tmp_path, seed):
+    draw = np.random.default_rng(seed)
+    stays = random_stays(draw)
+    events = noisy_events(stays, draw)
+    pd.concat([stays, stays[:5]]).sample(frac=1, random_state=0).to_csv(
+        tmp_path / "stays.csv", index=False
+    )
+    events.to_csv(tmp_path / "events.csv", index=False)
+    messages = [
+        hl7(CODES[e.event], e.patient_id, e.time, e.unit, e.recorded, e.prior_patient_id)
+        for e in events.itertuples()
+    ]
+    (tmp_path / "feed.hl7").write_text(
+        "".join([*messages, hl7("A08", "X3", START, "A")]), newline=""
+    )
+    for name in ("stays.csv", "events.csv", "feed.hl7"):
+        found, rows = implied(tmp_path / name)
+        assert found == brute_force(stays, rows["time"].unique()) and len(found) > 200, name
+        assert rows["transfers_in"].sum() == rows["transfers_out"].sum() > 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_patient_in_two_places_counts_once_where_they_went_last(tmp_path, seed):
+    draw = np.random.default_rng(seed)
+    stays = pd.concat(random_stays(draw, 15).dropna() for _ in range(3))
+    stays = stays.drop_duplicates(["patient_id", "intime"])
+    stays.to_csv(tmp_path / "stays.csv", index=False)
+    found, rows = implied(tmp_path / "stays.csv")
+    assert found == brute_force(stays, rows["time"].unique())
+
+
+def census_of(tmp_path, content):
+    (tmp_path / "adt").write_text(content, newline="")
+    rows = implied(tmp_path / "adt")[1]
+    return {unit: list(own["implied_census"]) for unit, own in rows.groupby("unit", observed=True)}
+
+
+def test_a_stay_can_end_in_the_second_pass_of_the_repeated_hour(tmp_path):
+    rows = (
+        "patient_id,unit,intime,outtime\n"
+        "1,A,2025-11-02 01:40,2025-11-02 01:10\n2,B,2025-11-02"
+        " 01:00,2025-11-02 02:00"
+    )
+    assert census_of(tmp_path, rows) == {"A": [0, 1, 0], "B": [1, 1, 0]}
+
+
+def test_class_changes_dated_discharges_and_an_older_visit(tmp_path):
+    day = "20250301"
+    messages = [
+        hl7("A06", "1", f"{day}0800", "A"),
+        hl7("A07", "1", f"{day}1000"),
+        hl7("A03", "2", f"{day}1100", "B", admitted=f"{day}0900"),
+        hl7("A01", "3", f"{day}0800", "C", visit="new"),
+        hl7("A03", "3", f"{day}0900", "C", visit="old"),
+    ]
+    assert census_of(tmp_path, "".join(messages)) == {
+        "A": [1, 1, 0, 0],
+        "B": [0, 1, 1, 0],
+        "C": [1, 1, 1, 1],
+    }
+
+
+def test_a_unit_name_that_two_hospitals_have_is_told_apart(tmp_path):
+    rows = "patient_id,hospital,unit,intime,outtime\n"
+    rows += "1,N,ICU,2025-01-01,\n2,S,ICU,2025-01-01,\n3,S,4W,2025-01-01,"
+    assert census_of(tmp_path, rows) == {"4W": [1], "N ICU": [1], "S ICU": [1]}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (
+            "patient_id,unit,intime,outtime\nJo,A,2025-01-01,2205-01-02\nJo,A,2025-01-01,",
+            "row 2, column outtime.*max_span_years",
+        ),
+        ("patient_id,event,time,unit\nJo,left,2025-01-01,A", "row 2, column event"),
+        ("patient_id,unit,intime,outtime\n,A,2025-01-01,", "needs a patient id"),
+        ("patient_id,unit,intime,outtime\nJo,,2025-01-01,", "no stay has a unit"),
+        ("who,where\nJo,A", "not HL7, and has no header row"),
+        (
+            hl7("A01", "Jo", "20250101", "A") + hl7("A01", "Jo", "2025", "A"),
+            "message 2, field EVN-6",
+        ),
+    ],
+    ids=range(6),
+)
+def test_bad_adt_is_named_without_the_patient(tmp_path, content, cause):
+    with pytest.raises(InputError, match=cause) as raised:
+        census_of(tmp_path, content)
+    assert "Jo" not in str(raised.value).replace(str(tmp_path), "")
+
+
+def test_the_mimic_demo_equals_a_brute_force_count_once_the_span_is_raised(shared):
+    path, columns = shared / "data/adt/mimic_demo_transfers.csv", {"adt": {"unit": "CURR_CAREUNIT"}}
+    with pytest.raises(InputError, match="max_span_years"):
+        implied(path, columns=columns)
+    expected = Counter()
+    for stay in pd.read_csv(path).dropna(subset=["CURR_CAREUNIT", "OUTTIME"]).itertuples():
+        hours = pd.date_range(pd.Timestamp(stay.INTIME).ceil("h"), stay.OUTTIME, freq="h", tz="UTC")
+        expected.update(
+            (hour, stay.CURR_CAREUNIT)
+            for hour in hours
+            if hour < pd.Timestamp(stay.OUTTIME, tz="UTC")
+        )
+    rows = read_any(
+        path, "adt", Settings(input=InputSettings(columns=columns, max_span_years=120))
+    )["adt"]
+    rows = rows[rows["implied_census"] != 0]
+    assert (
+        rows.set_index(["time", "unit"])["implied_census"].to_dict() == expected
+        and len(expected) > 10_000
+    )
+
+
+def test_a_site_runs_on_adt_alone_takes_corrections_and_reconciles(tmp_path):
+    site, stays = make_site(tmp_path / "site"), random_stays(np.random.default_rng(0))
+    drop(site, "adt", "first.csv", stays)
+    result = telesched("run", site)
+    assert result.code == 0 and len(list(site.glob("outbox/*/forecasts.csv"))) == 1
+
+    stays.loc[0, ["unit", "intime"]] = "New", stays.at[0, "intime"] - HOUR / 2
+    drop(site, "adt", "second.csv", stays[:1])
+    assert telesched("run", site).code == 0
+    census = pd.read_parquet(site / "lake/census")
+    assert census[census["census"] > 0].set_index(["time", "unit"])[
+        "census"
+    ].to_dict() == brute_force(stays, census["time"].unique())
+    assert "census" not in {
+        each["table"] for each in alerts(site, "warn") if "disagree" in each["message"]
+    }
+
+    census.loc[census["unit"] == "A", "census"] += 5
+    drop(site, "census", "own.csv", census[["time", "unit", "census"]])
+    assert telesched("run", site).code == 0
+    [alert] = [each for each in alerts(site, "warn") if each["table"] == "census_reconciliation"]
+    assert alert["count"] == alert["days"] == census["day"].nunique()
+    written = contents(site, "outbox", "lake", "cache", "dagster")
+    assert not any(b"MRN0" in each for each in written.values()) and "MRN0" not in result.err

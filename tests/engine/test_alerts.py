@@ -1,0 +1,184 @@
+import email
+import email.policy
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+from support import (
+    QUICK,
+    ZONE,
+    alerts,
+    census_frame,
+    contents,
+    drop,
+    free_port,
+    make_site,
+    telesched,
+)
+
+from telesched_pipeline.clock import Clock
+from telesched_pipeline.config import Settings
+from telesched_pipeline.engine import watch
+from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.engine.site import Site
+from telesched_pipeline.quality import channels
+from telesched_pipeline.quality.alerts import Alert, AlertLog
+
+ALERT = Alert(
+    severity="block",
+    table="census",
+    day="2025-03-20",
+    expectation="is_fine",
+    count=2,
+    message="<!channel> is *bad*.",
+    holds="All waits.",
+    remedy="Fix it.",
+)
+
+
+@pytest.fixture(autouse=True)
+def no_waiting(monkeypatch):
+    monkeypatch.setattr(channels, "_FIRST_WAIT", 0)
+
+
+@pytest.fixture
+def log(tmp_path):
+    return AlertLog(tmp_path / "alerts.jsonl")
+
+
+@pytest.fixture
+def mail():
+    class Box:
+        messages, logins = [], []
+
+        async def handle_DATA(self, server, session, envelope):
+            self.messages.append(
+                email.message_from_bytes(envelope.content, policy=email.policy.default)
+            )
+            return "250 OK"
+
+    def login(server, session, envelope, mechanism, given):
+        Box.logins.append(tuple(given))
+        return AuthResult(success=True)
+
+    server = Controller(
+        Box(), "127.0.0.1", free_port(), authenticator=login, auth_require_tls=False
+    )
+    server.start()
+    Box.settings = {"email_to": ["ops@example.org"], "email_from": "t@example.org"}
+    Box.settings |= {"smtp_host": "127.0.0.1", "smtp_port": server.port, "smtp_security": "none"}
+    yield Box
+    server.stop()
+
+
+def test_a_cause_alerts_once_recovers_once_and_can_come_back(log):
+    steps = [{"a": ALERT}, {"a": replace(ALERT, count=9)}, {}, {}, {"a": ALERT}]
+    added = [[alert.severity for alert in log.track("scope", causes)] for causes in steps]
+    assert added == [["block"], [], ["recovered"], [], ["block"]]
+    assert log.track("other", {}) == [] and len(log.standing()) == 1
+
+
+def test_a_line_that_was_cut_short_costs_no_other(log):
+    log.once([ALERT])
+    log.path.write_bytes(log.path.read_bytes() * 2 + b'{"id": "cut')
+    log.once([ALERT, replace(ALERT, count=3)])
+    assert [entry["count"] for entry in log.entries()] == [2, 2, 3]
+
+
+def test_each_channel_gets_its_own_format(log, webhook, mail, monkeypatch):
+    for name in ("slack", "teams", "webhook"):
+        monkeypatch.setenv(f"TELESCHED_{name.upper()}_URL", f"{webhook.url}/{name}")
+    monkeypatch.setenv("TELESCHED_SMTP_USER", "user")
+    monkeypatch.setenv("TELESCHED_SMTP_PASSWORD", "hunter2")
+    log.once([ALERT, replace(ALERT, severity="warn", message="Quiet.")])
+    settings = Settings(name="North", alerts=mail.settings | {"send_warnings": False})
+    for _ in range(2):
+        assert channels.deliver(log, settings) == []
+
+    [slack], [teams], [plain] = (webhook.bodies[f"/{n}"] for n in ("slack", "teams", "webhook"))
+    assert "&lt;!channel&gt; is *bad*. [is_fine, count 2] All waits. Fix it." in slack["text"]
+    [card] = teams["attachments"]
+    assert card["content"]["type"] == "AdaptiveCard" and len(card["content"]["body"]) == 2
+    assert [alert["message"] for alert in plain["alerts"]] == [ALERT.message]
+    [message] = mail.messages
+    assert (
+        message["Subject"] == "telesched, North: 1 blocking" and "Fix it." in message.get_content()
+    )
+    assert mail.logins == [(b"user", b"hunter2")]
+
+
+def test_mail_is_not_sent_in_the_clear_when_the_server_has_no_tls(log, mail):
+    log.once([ALERT])
+    [failure] = channels.deliver(
+        log, Settings(alerts=mail.settings | {"smtp_security": "starttls"})
+    )
+    assert "SMTPNotSupportedError" in failure.message and mail.messages == []
+
+
+def test_a_failed_delivery_is_tried_again_and_its_address_stays_secret(log, webhook, monkeypatch):
+    log.once([ALERT])
+    monkeypatch.setenv("TELESCHED_SLACK_URL", f"http://127.0.0.1:{free_port()}/secret")
+    assert "ConnectionError" in channels.deliver(log, Settings())[0].message
+    monkeypatch.setenv("TELESCHED_SLACK_URL", f"{webhook.url}/secret")
+    webhook.refusals = 5
+    assert channels.deliver(log, Settings()) == [] and not webhook.bodies
+    assert [alert.severity for alert in channels.deliver(log, Settings())] == ["recovered"]
+    assert len(webhook.bodies["/secret"]) == 1 and "secret" not in log.path.read_text()
+
+
+def test_a_backfill_sends_one_digest_and_its_repair_one_notice(site, webhook, monkeypatch):
+    monkeypatch.setenv("TELESCHED_SLACK_URL", webhook.url)
+    (site / "telesched.toml").write_text(QUICK + "[alerts]\nsend_warnings = false")
+    rows, options = (
+        census_frame("2025-03-20", "2025-03-23"),
+        ("--from", "2025-03-20", "--to", "2025-03-23", "--assets", "+features"),
+    )
+    drop(
+        site,
+        "census",
+        "new.csv",
+        rows.assign(census=rows["census"].mask(rows.index.isin([1, 30, 80]), -77)),
+    )
+    assert telesched("backfill", site, *options).code == 1
+    drop(site, "census", "new.csv", rows)
+    assert telesched("backfill", site, *options).code == 0
+    bad, good = (body["text"].splitlines() for body in webhook.bodies["/"])
+    assert (
+        bad[0].endswith("3 blocking")
+        and good[0].endswith("3 recovered")
+        and len(bad) == len(good) == 2
+    )
+    assert "3 days, 2025-03-20 to 2025-03-23: Census is negative" in bad[1] and "-77" not in bad[1]
+
+
+def test_a_crash_reaches_the_report_but_what_it_quotes_reaches_nothing(site, monkeypatch):
+    drop(site, "census", "new.csv", census_frame("2025-03-20", "2025-03-20"))
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            "telesched_pipeline.assets.census.scenarios.summarise", lambda _: int("Jane" + " Doe")
+        )
+        result = telesched("run", site)
+    assert result.code == 1 and "ValueError" in (site / "latest/report.html").read_text()
+    assert "Jane Doe" not in result.err and not any(
+        b"Jane Doe" in each for each in contents(site, ".").values()
+    )
+    assert telesched("run", site).code == 0
+    assert [alert["table"] for alert in alerts(site, "recovered")] == ["nurse_need"]
+    assert "ValueError" not in (site / "latest/report.html").read_text()
+
+
+def test_a_late_feed_alerts_once_and_recovers_when_it_has_caught_up(tmp_path):
+    day = [Clock(ZONE).today() - timedelta(back) for back in range(7)]
+    site = make_site(tmp_path, census_frame(day[6], day[5]))
+
+    def news():
+        return [(a.severity, a.message) for a in watch.track_inbox(Pipeline(Site.open(site)))]
+
+    message = f"The feed is late: {day[4]} did not come on time."
+    assert news() == [("warn", message)]
+    drop(site, "census", "some.csv", census_frame(day[4], day[4]))
+    assert news() == []
+    drop(site, "census", "rest.csv", census_frame(day[3], day[1]))
+    assert news() == [("recovered", message)]

@@ -1,0 +1,191 @@
+import json
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import QUICK, alerts, drop, make_site, telesched
+
+from telesched_pipeline.config import Settings
+from telesched_pipeline.errors import InputError
+from telesched_pipeline.forecasting import training
+from telesched_pipeline.forecasting.models import FORECASTERS
+from telesched_pipeline.forecasting.panel import Rows
+from telesched_pipeline.supplies import orders, replay
+from telesched_pipeline.supplies.forecasts import scores
+from telesched_pipeline.supplies.inputs.readers import read_items, read_supply_use
+from telesched_pipeline.supplies.panel import UsePanel
+
+TEST_FROM, LAST = date(2024, 9, 2), date(2025, 6, 11)
+SMALL = {
+    "forecast": {
+        "stacked_lstm": {"epochs": 1, "hidden": 8, "passes": 50},
+        "lightgbm": {"trees": 10},
+    }
+}
+
+
+def use_frame(first="2022-06-01"):
+    """Gloves are busy and quiet at weekends, Masks are steady, and Vents are mostly unused."""
+    draw, dates = np.random.default_rng(0), pd.date_range(first, LAST)
+    rates = {"Gloves": np.where(dates.day_of_week < 5, 60, 30), "Masks": 8, "Vents": 0.15}
+    parts = [
+        pd.DataFrame({"date": dates, "item": item, "consumption": draw.poisson(rate, len(dates))})
+        for item, rate in rates.items()
+    ]
+    rows = pd.concat(parts, ignore_index=True)
+    return rows.assign(stock=100.0, on_order=np.nan, resupply=0.0, admissions=20.0)
+
+
+@pytest.fixture(scope="module")
+def outlook():
+    return replay.backtest(use_frame(), Settings.model_validate(SMALL), 14, TEST_FROM, 7)
+
+
+def test_forecasts_are_near_the_truth_and_their_intervals_hold(outlook):
+    rows = outlook.forecasts[outlook.forecasts["chosen"]].dropna(subset="actual")
+    weekend = rows["time"].dt.day_of_week >= 5
+    medians = rows.groupby(["unit", weekend])["p50"].mean()
+    assert list(medians) == pytest.approx([60, 30, 8, 8, 0, 0], abs=2)
+    assert medians["Vents"].max() < 0.05
+    for model in ("ensemble", "stacked_lstm"):
+        own = outlook.forecasts.query(f"model == '{model}' and unit != 'Vents'").dropna(
+            subset="actual"
+        )
+        assert own["actual"].between(own["p10"], own["p90"]).mean() == pytest.approx(0.8, abs=0.05)
+
+
+def test_mape_is_given_only_for_busy_items(outlook):
+    table = scores(outlook.forecasts).query("model == 'ensemble'").set_index("item")
+    assert list(table["mape"].notna()) == [True, False, False] and table["scaled_error"].max() < 1
+
+
+def test_paths_give_the_quantile_of_a_total_even_past_the_horizon(outlook):
+    step = outlook.origins["step"].max()
+    for days in (14, 28):
+        target = orders.order_up_to(outlook.paths("Masks", step, days), "service_level", 0.95, 1)
+        assert target == pytest.approx(8 * days + 1.645 * (8 * days) ** 0.5, rel=0.1)
+    assert outlook.paths("Vents", step, 14).mean() == pytest.approx(0.15, abs=0.06)
+
+
+def test_the_replay_reaches_its_service_level_with_less_stock_than_daily_percentiles(outlook):
+    table = replay.inventory(outlook, Settings().supplies).set_index("policy")
+    ours, theirs = table.loc["service level 95.0%"], table.loc["daily P90 x 1.15"]
+    assert (
+        ours["service_pct"] == pytest.approx(95, abs=4)
+        and ours["days_of_stock"] < theirs["days_of_stock"]
+    )
+
+
+def test_a_cycle_worked_out_by_hand():
+    use = np.array([0, 4, 4, 9, 4, 4.0])
+    cycles = replay._cycles(use, {0: 12, 2: 12, 4: 12}, lead=1, review=2)
+    # Day 3 finds 4 in stock. The 8 ordered on day 2 come on the morning of day 4.
+    assert np.array(cycles).tolist() == [[13, 5, 4], [8, 0, 4]]
+
+
+def test_use_after_an_origin_changes_neither_its_forecasts_nor_its_paths(outlook):
+    rows, cut = use_frame(), pd.Timestamp("2024-10-06")
+    rows.loc[rows["date"] > cut, ["consumption", "stock", "admissions"]] = 999
+    other = replay.backtest(rows, Settings.model_validate(SMALL), 14, TEST_FROM, 7)
+    step, columns = (cut - pd.Timestamp(0)).days, ["unit", "model", "horizon", "p10", "p50", "p90"]
+    one, two = (
+        o.forecasts.query(f"step <= {step}")[columns].reset_index(drop=True)
+        for o in (outlook, other)
+    )
+    pd.testing.assert_frame_equal(one, two, atol=0.011)
+    assert outlook.paths("Gloves", step, 20) == pytest.approx(
+        other.paths("Gloves", step, 20), abs=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("dropped", "features"), [([], 17), (["stock", "resupply", "admissions"], 8)]
+)
+def test_the_lstm_takes_the_features_that_the_input_allows(dropped, features):
+    rows, settings = (
+        use_frame("2024-06-01").assign(**dict.fromkeys(dropped, np.nan)),
+        Settings.model_validate(SMALL),
+    )
+    name, panel = "stacked_lstm_dropout", UsePanel.of_use(rows, LAST, (), False)
+    own = settings.supplies.model_copy(update={"models": (name,)}).forecast(settings.forecast)
+    state = json.loads(training.fit(panel, own)["state"].iloc[-1])
+    assert len(state["features"]) == features
+    both, alone = (
+        FORECASTERS[name].predict(panel, Rows(np.array(t), np.array(t) * 0), range(1, 15), state)
+        for t in ([300, 350], [350])
+    )
+    assert (both[..., 1] > 0.05).all() and both[1] == pytest.approx(alone[0])
+
+
+def test_orders_round_up_to_packs_and_a_count_is_carried_on():
+    assert [orders.in_packs(n, 12) for n in (-5, 0.1, 24, 24.5)] == [0, 12, 24, 36]
+    rows = use_frame("2025-06-09").query("item == 'Masks'")
+    rows = rows.assign(consumption=[5, 7, 9], stock=[50, np.nan, np.nan], resupply=[99, 10, 0])
+    assert orders.stock_now(rows, LAST).at["Masks", "stock"] == 44
+
+
+def test_missing_days_are_gaps_unless_the_settings_say_zero():
+    rows = use_frame("2025-06-08").query("item == 'Masks'").iloc[[0, 2, 3]]
+    gap, zero = (UsePanel.of_use(rows, LAST, (), zeros).values[1, 0] for zeros in (False, True))
+    assert np.isnan(gap) and zero == 0
+
+
+def test_the_readers_add_up_a_day_and_name_what_is_wrong(tmp_path):
+    path = tmp_path / "use.csv"
+    path.write_text(
+        "Site,SKU,Time,Used\nN,G,2025-01-01 08:00,2\nN,G,2025-01-01 09:00,1\nN,G,2025-01-01 09:00,4"
+    )
+    row = read_supply_use(path, Settings()).iloc[0]
+    assert (row["item"], row["consumption"], row["readings"]) == ("N / G", 6, 2)
+    path.write_text("item,service level\nG,98%\nH,0.9")
+    assert list(read_items(path, Settings())["service_level"]) == [0.98, 0.9]
+    path.write_text("item,pack size\nG,0")
+    with pytest.raises(InputError, match="row 2, column pack size"):
+        read_items(path, Settings())
+
+
+def test_a_point_may_be_a_thousands_mark_only_beside_hundreds(tmp_path):
+    path = tmp_path / "use.csv"
+    path.write_text("date;item;consumption\n2025-01-13;A;1.012\n2025-01-14;A;2\n")
+    assert list(read_supply_use(path, Settings())["consumption"]) == [1.012, 2]
+    path.write_text(path.read_text().replace(";2\n", ";987\n"))
+    with pytest.raises(InputError, match=r"row 2, column consumption.*thousands or a decimal"):
+        read_supply_use(path, Settings())
+
+
+def test_supplies_alone_make_a_site_that_orders_and_alerts(tmp_path):
+    site = make_site(tmp_path / "site", settings=QUICK)
+    new = pd.DataFrame({"date": [pd.Timestamp(LAST)], "item": "Swabs", "consumption": 3})
+    drop(site, "supplies", "use.csv", pd.concat([use_frame("2024-09-01"), new]))
+    (site / "inbox/items/items.csv").write_text("item,pack_size,on_order\nGloves,50,120\n")
+    assert telesched("run", site).code == 0
+    rows = pd.read_csv(site / f"outbox/{LAST}/supply_orders.csv", index_col="item")
+    gloves = rows.loc["Gloves"]
+    assert gloves["order"] % 50 == 0 and 0 <= gloves["order"] + 220 - gloves["order_up_to"] < 50
+    assert gloves["days_of_cover"] == pytest.approx(100 / 51.4, rel=0.1)
+    assert rows.at["Vents", "order"] == 0 and np.isnan(rows.at["Swabs", "order"])
+    [alert] = [each for each in alerts(site, "warn") if each["expectation"] == "stock_lasts"]
+    assert alert["count"] == 1 and "Gloves" in alert["message"]
+    assert len(pd.read_csv(site / f"outbox/{LAST}/supply_forecasts.csv")) == 4 * 14
+
+
+def test_the_command_writes_the_asked_origins_and_horizons(tmp_path):
+    use_frame("2025-01-01").to_csv(tmp_path / "use.csv", index=False)
+    options = ("--table", "supplies", "--every", 10, "--horizons", "1,14", "--models", "linear")
+    result = telesched(
+        "backtest",
+        tmp_path / "use.csv",
+        "--test-from",
+        "2025-05-20",
+        "--out",
+        tmp_path / "o",
+        *options,
+    )
+    rows = pd.read_csv(tmp_path / "o")
+    assert (
+        list(rows) == ["item", "origin", "horizon", "p10", "p50", "p90"]
+        and "stock_outs" in result.err
+    )
+    assert list(rows["origin"].unique()) == ["2025-05-19", "2025-05-29", "2025-06-08"]
+    assert set(rows["horizon"]) == {1, 14}
