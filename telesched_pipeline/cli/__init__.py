@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from telesched_pipeline import __version__
-from telesched_pipeline.cli import backtest, check, clinics, deploy, rosters, sites
+from telesched_pipeline.cli import backtest, check, clinics, deploy, rosters, servers, sites
 from telesched_pipeline.cli.console import complain
 from telesched_pipeline.errors import InputError, RunError
 
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, and so the data
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(sites.demo, sites.init, sites.run, sites.backfill, sites.ui, sites.worker, check.check),
+    *(sites.demo, sites.init, sites.run, sites.backfill, servers.ui, servers.worker, check.check),
     *(backtest.backtest, rosters.roster, rosters.repair, rosters.audit, deploy.deploy),
     *(clinics.noshow, clinics.book),
 )

@@ -1,8 +1,5 @@
 """The commands that work on a site."""
 
-import os
-import signal
-import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +8,7 @@ import typer
 
 from telesched_pipeline.cli.console import complain, console, progress, warn
 from telesched_pipeline.cli.options import DAY, First, Last
-from telesched_pipeline.errors import InputError, RunError
+from telesched_pipeline.errors import InputError
 
 if TYPE_CHECKING:
     from telesched_pipeline.orchestration.runner import Summary
@@ -117,51 +114,3 @@ def _finish(summary: "Summary", report: Path) -> None:
     if report.exists():
         typer.echo(report)
     raise typer.Exit(2 if summary.bad_input else 1 if summary.failures else 0)
-
-
-def worker(
-    folder: SiteFolder,
-    name: Annotated[str, typer.Option(help="Unique among the workers.")] = "worker@%h",
-    processes: Annotated[int, typer.Option(min=1, help="Steps to take at once.")] = 1,
-) -> None:
-    """Take steps from the broker, for a site whose platform.executor is celery.
-
-    Example: telesched worker my-site --name one
-    """
-    from telesched_pipeline.engine.site import Site
-    from telesched_pipeline.orchestration.workers import work
-
-    settings = Site.open(folder).settings
-    console.print(f"Taking steps for {settings.name} (stop with Ctrl-C)")
-    work(settings, name, processes)
-
-
-def ui(
-    folder: SiteFolder,
-    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
-) -> None:
-    """Serve the Dagster UI on loopback, with the daemon for backfills, sensors and the schedule.
-
-    Example: telesched ui my-site
-    """
-    from telesched_pipeline.engine.pipeline import Pipeline
-    from telesched_pipeline.engine.site import SITE_VARIABLE, Site
-    from telesched_pipeline.orchestration.instance import open_instance
-
-    site = Site.open(folder)
-    Pipeline(site)  # a lake that cannot be opened is reported here, not in the server's log
-    try:
-        open_instance(site).dispose()  # or else the server and the daemon race to create it
-    except InputError:
-        raise
-    except Exception as error:  # its text could hold the database's password
-        raise RunError(f"Dagster's storage did not open: {type(error).__name__}.") from error
-    console.print(f"Starting the UI at http://127.0.0.1:{port} (stop it with Ctrl-C)")
-    python = [sys.executable, "-W", "ignore:Function `dev_command`", "-m"]
-    command = ["dagster", "dev", "-m", "telesched_pipeline.definitions", "--log-level", "warning"]
-    address = ["--host", "127.0.0.1", "--port", str(port)]
-    own = {SITE_VARIABLE: str(site.root), "DAGSTER_HOME": str(site.dagster_home)}
-    os.chdir(site.root)
-    # A script's background jobs ignore SIGINT, and Dagster would then ignore SIGTERM as well.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    os.execve(sys.executable, [*python, *command, *address], {**os.environ, **own})
