@@ -1,6 +1,5 @@
 """A site: the one folder that holds a deployment's settings, inputs and outputs."""
 
-import contextlib
 import os
 import secrets
 import tempfile
@@ -66,11 +65,15 @@ class Site:
             return given.encode()
         path = self.root / "patient.key"
         if not path.exists():
-            with tempfile.NamedTemporaryFile("w", dir=self.root, prefix=".") as draft:
-                draft.write(secrets.token_hex())
-                draft.flush()
-                with contextlib.suppress(FileExistsError):  # another process was first
-                    os.link(draft.name, path)
+            with self.lock("patient_key"):
+                if not path.exists():  # or another process was first
+                    # The draft is readable by its owner alone, and so is the key.
+                    handle, draft = tempfile.mkstemp(dir=self.root, prefix=".")
+                    with os.fdopen(handle, "w") as file:
+                        file.write(secrets.token_hex())
+                        file.flush()
+                        os.fsync(handle)
+                    Path(draft).replace(path)
         return path.read_bytes().strip()
 
     def inbox(self, table: str) -> Path:
