@@ -53,10 +53,10 @@ def by_horizon(file: Path, out: Path) -> None:
     )
     latest = wide.resample("h").asfreq().ffill().stack()
     part = out.with_name("part.csv")
-    for horizon, own in forecasts.groupby("horizon"):
-        last = latest.reindex(pd.MultiIndex.from_frame(own[["origin", "unit"]])).to_numpy()
+    for horizon, at_horizon in forecasts.groupby("horizon"):
+        last = latest.reindex(pd.MultiIndex.from_frame(at_horizon[["origin", "unit"]])).to_numpy()
         figures = []
-        for rows in (own, own.assign(p50=last)):
+        for rows in (at_horizon, at_horizon.assign(p50=last)):
             rows.to_csv(part, index=False)
             figures.append(scored("score_forecast.py", file, part))
         ours, naive = figures

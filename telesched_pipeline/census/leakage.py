@@ -49,7 +49,7 @@ def calendar_rows(
 def target_rows(
     grid: pd.DataFrame, first: int, last: int, clock: Clock, settings: Settings
 ) -> pd.DataFrame:
-    """The same with the lags."""
+    """The calendar and the lags for every unit from step `first` to `last`."""
     rows = calendar_rows(grid, first, last, clock, settings)
     extended = pd.concat([grid, rows[["day", "time", *KEY]]], ignore_index=True).drop_duplicates(
         KEY
@@ -75,9 +75,9 @@ def inputs_at_last_reading(
         return pd.DataFrame()
     read = features.dropna(subset="census")
     origin = int((read if len(read) else features)["step"].max())
-    most_silent = settings.forecast.max_silent_hours * clock.steps_per_day // 24
+    max_silent_steps = settings.forecast.max_silent_hours * clock.steps_per_day // 24
     origins = features[
-        (features["step"] == origin) & (features["steps_since_reading"] <= most_silent)
+        (features["step"] == origin) & (features["steps_since_reading"] <= max_silent_steps)
     ]
     horizons = settings.forecast.horizons(clock.daily)
     targets = target_rows(grid, origin + 1, origin + horizons[-1], clock, settings)

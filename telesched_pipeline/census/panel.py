@@ -11,7 +11,7 @@ from telesched_pipeline.census.tables.features import ALL_FEATURES
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.forecasting.panel import Panel, Rows
 
-# The models make their own lags and means, from the series without its seasons.
+# The models compute lags and means from the series without its seasons.
 _SKIPPED = ("census", "last_census", "season_mean", "early_season_mean")
 FEATURES_IN_USE = [f.name for f in ALL_FEATURES if f.name not in _SKIPPED and "_lag_" not in f.name]
 
@@ -38,10 +38,12 @@ class CensusPanel(Panel):
             keys = {"unit": frame["unit"].map(numbers).astype(float), "step": frame["step"]}
             return frame[columns].astype(np.float32).assign(**keys).dropna(subset="unit")
 
-        own = slim(features)
-        targets = own if ahead is None else pd.concat([own, slim(ahead)]).drop_duplicates(KEY)
+        observed = slim(features)
+        targets = (
+            observed if ahead is None else pd.concat([observed, slim(ahead)]).drop_duplicates(KEY)
+        )
         values = wide.reindex(range(first, last + 1)).to_numpy(float)
-        return cls(clock, first, tuple(numbers), values, own, targets)
+        return cls(clock, first, tuple(numbers), values, observed, targets)
 
     def visible(self, rows: Rows, horizon: int) -> pd.DataFrame:
         """The SQL features that the leakage filter lets this horizon see."""

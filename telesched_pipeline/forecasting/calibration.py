@@ -1,4 +1,12 @@
-"""Quantiles from a model's recent errors, all of them out of sample and known by the origin."""
+"""Quantiles from a model's recent errors, all of them out of sample and known by the origin.
+
+For each model and horizon, with errors e = (actual - forecast) / scale over the calibration window:
+
+    quantile q = forecast + scale * unit factor * hour factor * (quantile q of e - median of e)
+
+in patients. A factor is that group's mean absolute error over everyone's, shrunk toward 1. A unit
+with many errors uses their quantiles alone. With too few errors, the spread is assumed normal.
+"""
 
 import numpy as np
 import pandas as pd
@@ -9,9 +17,11 @@ from telesched_pipeline.forecasting.panel import Array
 
 QUANTILES = {"p05": 0.05, "p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95}
 _NORMAL = np.array([-1.645, -1.282, -0.674, 0, 0.674, 1.282, 1.645])
-_FEWEST_ERRORS = 40
-_OWN_ERRORS = 200  # enough for a series to have a shape of its own, such as a mass at zero
-_PRIOR_ERRORS = 100  # pulls a unit's or an hour's spread toward everyone's
+_MIN_ERRORS = 40
+# With this many errors a unit's distribution keeps its shape, such as a mass at zero.
+_MIN_UNIT_ERRORS = 200
+# A unit's or an hour's spread is shrunk toward the pooled one, which counts as this many errors.
+_SHRINKAGE = 100
 _HOURS_PER_BAND = 4
 
 
@@ -23,31 +33,32 @@ def with_quantiles(
     offsets, calibrated = np.zeros((len(wanted), len(levels))), np.zeros(len(wanted), bool)
     scored = record.dropna(subset="actual")
     units = pd.Index(sorted({*wanted["unit"], *scored["unit"]}))
-    want, past = (_arrays(frame, units, clock) for frame in (wanted, scored))
+    keys, past_keys = (_arrays(frame, units, clock) for frame in (wanted, scored))
     errors = ((scored["actual"] - scored["forecast"]) / scored["scale"]).to_numpy(float)
     history = scored.groupby(["model", "horizon"]).indices
     window, per_day = settings.calibration_steps(clock.daily), clock.steps_per_day
     for (model, horizon), rows in wanted.groupby(["model", "horizon"]).indices.items():
-        own = history.get((model, horizon), rows[:0])
-        known_at = past["step"][own] + horizon
+        model_rows = history.get((model, horizon), rows[:0])
+        known_at = past_keys["step"][model_rows] + horizon
         # The errors in use change once a day, which is cheap and loses little.
-        days = want["step"][rows] // per_day
+        days = keys["step"][rows] // per_day
         for day in np.unique(days):
             now, at = day * per_day, rows[days == day]
-            recent = own[(known_at <= now) & (known_at > now - window)]
-            if len(recent) < _FEWEST_ERRORS:  # a series that forgets its level in about a day
+            recent = model_rows[(known_at <= now) & (known_at > now - window)]
+            if len(recent) < _MIN_ERRORS:
+                # Assume a series that forgets its level in about a day.
                 offsets[at] = _NORMAL * np.sqrt(2 * (1 - np.exp(-horizon / per_day)))
                 continue
-            error, stretch = errors[recent], np.ones(len(at))
+            error, widening = errors[recent], np.ones(len(at))
             for group, count in (("unit", len(units)), ("band", 24)):
-                factor = _spread(error, past[group][recent], count)
-                error = error / factor[past[group][recent]]
-                stretch = stretch * factor[want[group][at]]
-            offsets[at], calibrated[at] = stretch[:, None] * _offsets(error, levels), True
-            whose = past["unit"][recent]
-            for unit in np.flatnonzero(np.bincount(whose) >= _OWN_ERRORS):
-                offsets[at[want["unit"][at] == unit]] = _own_offsets(
-                    errors[recent][whose == unit], levels
+                factor = _relative_spread(error, past_keys[group][recent], count)
+                error = error / factor[past_keys[group][recent]]
+                widening = widening * factor[keys[group][at]]
+            offsets[at], calibrated[at] = widening[:, None] * _offsets(error, levels), True
+            error_units = past_keys["unit"][recent]
+            for unit in np.flatnonzero(np.bincount(error_units) >= _MIN_UNIT_ERRORS):
+                offsets[at[keys["unit"][at] == unit]] = _unit_offsets(
+                    errors[recent][error_units == unit], levels
                 )
     values = (
         wanted["forecast"].to_numpy(float)[:, None]
@@ -80,21 +91,20 @@ def _arrays(frame: pd.DataFrame, units: pd.Index, clock: Clock) -> dict[str, Arr
     }
 
 
-def _spread(error: Array, group: Array, count: int) -> Array:
-    """Each group's mean absolute error over everyone's."""
+def _relative_spread(error: Array, group: Array, count: int) -> Array:
+    """Each group's mean absolute error as a multiple of the pooled one, shrunk toward 1."""
     size = np.abs(error) / max(np.abs(error).mean(), 1e-9)
     total = np.bincount(group, size.clip(max=4), count) / max(size.clip(max=4).mean(), 1e-9)
-    return np.asarray(
-        (total + _PRIOR_ERRORS) / (np.bincount(group, minlength=count) + _PRIOR_ERRORS)
-    )
+    return np.asarray((total + _SHRINKAGE) / (np.bincount(group, minlength=count) + _SHRINKAGE))
 
 
 def _offsets(error: Array, levels: Array) -> Array:
-    """Centred: moving the median by the recent bias does not lower the error."""
+    """Quantiles about the median. Moving a forecast by its recent bias does not improve it."""
     return np.asarray(np.quantile(error, levels) - np.median(error))
 
 
-def _own_offsets(error: Array, levels: Array) -> Array:
+def _unit_offsets(error: Array, levels: Array) -> Array:
+    """A unit's error quantiles, kept on their side of the point forecast."""
     offsets = np.quantile(error, levels)
     return np.asarray(
         np.where(levels < 0.5, offsets.clip(max=0), offsets.clip(min=0) * (levels > 0.5))

@@ -10,34 +10,39 @@ from telesched_pipeline.forecasting.training import KEY
 
 TOO_NEW = "too little history to test a model"
 NOT_BEATEN = "no model beat it on validation"
-_FEWEST_TRIALS = 8
-_SHARPNESS = 8
+_MIN_TRIALS = 8
+# A member's weight falls with this power of its mean absolute error.
+_ERROR_POWER = 8
 
 
 def choose(trials: pd.DataFrame) -> pd.DataFrame:
-    """See `tables.decisions.FORECAST_CHOICES`. A unit with too few trials gets no row."""
+    """The model to publish for each unit and horizon. A unit with too few trials gets no row."""
     rows = []
-    for horizon, own in trials.dropna(subset="actual").groupby("horizon"):
-        weights = json.dumps(_weights(own))
-        own = with_ensemble(own, pd.DataFrame({"horizon": [horizon], "weights": weights}))
+    for horizon, horizon_trials in trials.dropna(subset="actual").groupby("horizon"):
+        weights = json.dumps(_weights(horizon_trials))
+        horizon_trials = with_ensemble(
+            horizon_trials, pd.DataFrame({"horizon": [horizon], "weights": weights})
+        )
         errors = (
-            (own["forecast"] - own["actual"])
+            (horizon_trials["forecast"] - horizon_trials["actual"])
             .abs()
-            .groupby([own["unit"], own["step"], own["model"]])
+            .groupby([horizon_trials["unit"], horizon_trials["step"], horizon_trials["model"]])
             .first()
             .unstack()
         )
         naive = errors[errors.columns.intersection(NAIVE)].dropna().mean().fillna(0).idxmin()
-        for unit, mine in errors.groupby("unit"):
-            if mine[naive].count() < _FEWEST_TRIALS:
+        for unit, unit_errors in errors.groupby("unit"):
+            if unit_errors[naive].count() < _MIN_TRIALS:
                 continue
             # Each model is compared with the naive forecast on the rows that both have.
-            gains = mine.drop(columns=list(NAIVE), errors="ignore").rsub(mine[naive], axis=0)
-            gains = gains.loc[:, gains.count() >= _FEWEST_TRIALS].mean()
+            gains = unit_errors.drop(columns=list(NAIVE), errors="ignore").rsub(
+                unit_errors[naive], axis=0
+            )
+            gains = gains.loc[:, gains.count() >= _MIN_TRIALS].mean()
             model, note = naive, NOT_BEATEN if len(gains) else TOO_NEW
             if (gains > 0).any():
                 model, note = ENSEMBLE if gains.get(ENSEMBLE, 0) > 0 else gains.idxmax(), ""
-            rows.append((unit, horizon, model, note, mine[model].mean(), weights))
+            rows.append((unit, horizon, model, note, unit_errors[model].mean(), weights))
     return pd.DataFrame(
         rows, columns=["unit", "horizon", "model", "note", "expected_error", "weights"]
     )
@@ -58,23 +63,23 @@ def with_ensemble(points: pd.DataFrame, choices: pd.DataFrame) -> pd.DataFrame:
         return points
     members = points.merge(weights)
     groups = members.assign(forecast=members["forecast"] * members["weight"]).groupby(KEY)
-    blend = _shared(points).reindex(groups.size().index)
+    blend = _actual_and_scale(points).reindex(groups.size().index)
     blend["forecast"] = (groups["forecast"].sum() / groups["weight"].sum()).round(4)
     return pd.concat([points, blend.reset_index().assign(model=ENSEMBLE)], ignore_index=True)
 
 
-def _shared(points: pd.DataFrame) -> pd.DataFrame:
-    """The reading and the usual scale. Persistence always has a row, and no spread of its own."""
+def _actual_and_scale(points: pd.DataFrame) -> pd.DataFrame:
+    """Each forecast's reading and scale, from persistence, which always has a row."""
     return points[points["model"] == NAIVE[0]].set_index(KEY)[["actual", "scale"]]
 
 
 def _weights(trials: pd.DataFrame) -> dict[str, float]:
-    """Half by least squares and half by each member's own error, as either alone is noisy."""
+    """The mean of least-squares weights and inverse-error weights, as either alone is noisy."""
     from scipy.optimize import nnls
 
-    learnt = trials[~trials["model"].isin(NAIVE)]
-    scale = learnt[KEY].join(_shared(trials), on=KEY)["scale"]
-    scaled = learnt.assign(error=((learnt["forecast"] - learnt["actual"]) / scale).clip(-4, 4))
+    members = trials[~trials["model"].isin(NAIVE)]
+    scale = members[KEY].join(_actual_and_scale(trials), on=KEY)["scale"]
+    scaled = members.assign(error=((members["forecast"] - members["actual"]) / scale).clip(-4, 4))
     errors = scaled.pivot(index=["unit", "step"], columns="model", values="error").dropna()
     if errors.empty:
         return {}
@@ -82,6 +87,6 @@ def _weights(trials: pd.DataFrame) -> dict[str, float]:
     # With one row that asks for a sum of 1, the solution is proportional to the best blend.
     fitted = nnls(np.vstack([matrix, np.ones(matrix.shape[1])]), np.r_[np.zeros(len(matrix)), 1])[0]
     mae = errors.abs().mean().to_numpy() + 1e-9
-    merit = (mae.min() / mae) ** _SHARPNESS
-    blend = (fitted / fitted.sum() + merit / merit.sum()) / 2
+    inverse_error = (mae.min() / mae) ** _ERROR_POWER
+    blend = (fitted / fitted.sum() + inverse_error / inverse_error.sum()) / 2
     return {model: max(round(float(w), 4), 1e-4) for model, w in zip(errors, blend, strict=True)}

@@ -12,16 +12,16 @@ from telesched_pipeline.forecasting.choice import with_ensemble
 from telesched_pipeline.forecasting.models import NAIVE
 
 MEAN_OF_UNITS = "(mean)"
-_FEWEST_RESIDUALS = 12
+_MIN_RESIDUALS = 12
 _LJUNG_BOX_LAGS = 5
 
 
 def score(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """The usual figures for each group, over the rows that have an actual."""
+    """Point and interval scores for each group, over the rows that have an actual."""
     rows = forecasts.dropna(subset="actual")
     actual, error = rows["actual"], rows["actual"] - rows["p50"]
     misses = [(actual - rows[name], QUANTILES[name]) for name in ("p10", "p50", "p90")]
-    each = pd.DataFrame(
+    row_scores = pd.DataFrame(
         {
             "within2": 100 * ((actual - rows["p50"].round()).abs() <= 2),
             "mae": error.abs(),
@@ -31,7 +31,7 @@ def score(forecasts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
             "cover80": 100 * actual.between(rows["p10"], rows["p90"]),
         }
     )
-    groups = each.groupby([rows[name] for name in by])
+    groups = row_scores.groupby([rows[name] for name in by])
     scores = groups.mean(skipna=False)
     return scores.assign(rmse=np.sqrt(scores["rmse"]), rows=groups.size())
 
@@ -60,20 +60,25 @@ def evaluate(
 
     groups = scores.drop(columns="unit").groupby(["model", "horizon"])
     means = groups.mean().assign(rows=groups["rows"].sum(), unit=MEAN_OF_UNITS).reset_index()
-    tests = [(*group, *_diagnose(own, group[2])) for group, own in points.groupby(key)]
+    tests = [
+        (*group, *_residual_tests(residuals, group[2])) for group, residuals in points.groupby(key)
+    ]
     scores = scores.merge(pd.DataFrame(tests, columns=[*key, "shapiro_p", "ljung_box_p"]))
     return pd.concat([scores, means], ignore_index=True).round(4)
 
 
-def _diagnose(points: pd.DataFrame, horizon: int) -> tuple[float, float]:
-    """Errors of overlapping forecasts correlate by construction, so they are thinned first."""
+def _residual_tests(points: pd.DataFrame, horizon: int) -> tuple[float, float]:
+    """The p-values of the Shapiro-Wilk and Ljung-Box tests.
+
+    Errors of overlapping forecasts correlate by construction, so they are thinned first.
+    """
     from scipy.stats import shapiro
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
     steps, errors = points["step"].to_numpy(), (points["actual"] - points["forecast"]).to_numpy()
-    apart = np.diff(steps).min(initial=horizon)
-    errors = errors[:: -(-horizon // apart)]
-    if len(errors) < _FEWEST_RESIDUALS or not np.ptp(errors):
+    origin_spacing = np.diff(steps).min(initial=horizon)
+    errors = errors[:: -(-horizon // origin_spacing)]
+    if len(errors) < _MIN_RESIDUALS or not np.ptp(errors):
         return np.nan, np.nan
     with warnings.catch_warnings(action="ignore"):
         autocorrelation = acorr_ljungbox(errors, [_LJUNG_BOX_LAGS])

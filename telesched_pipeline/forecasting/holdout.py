@@ -14,6 +14,7 @@ from telesched_pipeline.forecasting.predict import Trained
 
 
 def span(days: pd.Series, test_from: date) -> tuple[date, date]:
+    """The first and last day of the readings, between which the test must begin."""
     first, last = days.min().date(), days.max().date()
     if not first < test_from <= last:
         raise InputError(
@@ -28,6 +29,7 @@ def train_before(
     settings: ForecastSettings,
     chooser: Callable[[pd.DataFrame], pd.DataFrame] = choose,
 ) -> Trained:
+    """Validate, choose and fit the models on the history that ends with step `last`."""
     past = panel.between(last + 1 - settings.training_days * panel.clock.steps_per_day, last)
     trials = training.trials(past, settings)
     return Trained(training.fit(past, settings), trials, chooser(trials), last)

@@ -16,7 +16,7 @@ Array = NDArray[Any]
 
 
 class Rows(NamedTuple):
-    """Origins, as positions in a panel."""
+    """Origins, as positions in a panel: `t` indexes its steps and `u` its units."""
 
     t: Array
     u: Array
@@ -59,24 +59,25 @@ class Panel:
 
     @cached_property
     def wall_steps(self) -> Array:
-        """Each step's number on the wall clock, which is what census follows. Runs past the end."""
+        """Each step's number on the wall clock, which census follows, up to the longest horizon."""
         local = self.clock.frame(self.first, self.last + LONGEST_HORIZON)["local_time"]
         step = pd.Timedelta(days=1) / self.clock.steps_per_day
         return np.asarray((local - pd.Timestamp(0)) // step)
 
     @cached_property
     def memo(self) -> dict[str, Any]:
-        """For what several models derive from the same panel."""
+        """A cache of what several models derive from the same panel."""
         return {}
 
     def actual(self, rows: Rows, horizon: int | Array) -> Array:
+        """The reading at each row's target, or NaN if there is none."""
         inside = rows.t + horizon < len(self.values)
         return np.where(inside, self.values[np.where(inside, rows.t + horizon, 0), rows.u], np.nan)
 
-    def examples(self, horizon: int, most: int, seed: int) -> Rows:
-        """Origins of open units whose target has a reading, in time order."""
+    def examples(self, horizon: int, max_rows: int, seed: int) -> Rows:
+        """A sample of origins of open units whose target has a reading, in time order."""
         t, u = np.nonzero(self.is_open[:-horizon] & ~np.isnan(self.values[horizon:]))
-        kept = np.sort(np.random.default_rng([seed, horizon]).permutation(len(t))[:most])
+        kept = np.sort(np.random.default_rng([seed, horizon]).permutation(len(t))[:max_rows])
         return Rows(t[kept], u[kept])
 
     def visible(self, rows: Rows, horizon: int) -> pd.DataFrame:

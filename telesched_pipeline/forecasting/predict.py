@@ -16,6 +16,8 @@ CLOSED = "the unit has had no patients for 7 days"
 
 
 class Trained(NamedTuple):
+    """The fitted models, their validation trials, and the choices made from those."""
+
     models: pd.DataFrame
     trials: pd.DataFrame
     choices: pd.DataFrame
@@ -25,7 +27,7 @@ class Trained(NamedTuple):
 def predict(
     panel: Panel, origins: pd.DataFrame, trained: Trained, settings: ForecastSettings
 ) -> pd.DataFrame:
-    """`origins` has a unit and a step, after `trained.through` or at it, for each forecast."""
+    """Forecast from each unit and step in `origins`, none of them before `trained.through`."""
     return published(panel, *with_record(panel, origins, trained, settings), trained, settings)
 
 
@@ -61,6 +63,7 @@ def published(
     trained: Trained,
     settings: ForecastSettings,
 ) -> pd.DataFrame:
+    """Add quantiles to the point forecasts, and mark the one to publish as `chosen`."""
     forecasts = with_quantiles(points, record, panel.clock, settings)
     choices = trained.choices.rename(columns={"model": "choice"}).drop(
         columns=["weights", "day"], errors="ignore"

@@ -1,7 +1,14 @@
-"""What the regression models see: each series without its seasons, smoothed at several speeds.
+"""The inputs of the regression models: each series without its seasons, on a common scale.
 
-Every value at a step depends on that step and earlier ones alone. Seasonal profiles come from
-centred means, so they are always read at least half a window back.
+For unit u at step t, in patients:
+
+    level[t, u] = the latest reading - daily profile - weekly profile
+    scale[t, u] = the usual size of the level's change over a day
+    base        = level[t, u] + the two profiles at the target, t + horizon
+
+A model predicts (census at the target - base) / scale. Its inputs are distances from the level, in
+scales, so that units of any size can share one model. Every value at a step depends on that step
+and earlier ones alone.
 """
 
 import weakref
@@ -9,19 +16,26 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from telesched_pipeline.forecasting.panel import Array, Panel, Rows
+from telesched_pipeline.forecasting.seasons import OUTLIER_LIMIT, SeasonalProfile, Smoothing
 
-_HALF_LIVES = {False: (2, 6, 24, 72, 168, 720), True: (1, 2, 4, 8, 16, 48)}
-_LAGS = {False: (1, 2, 4, 8, 12, 24), True: (1, 2, 7)}
-_BAND = 2  # hours
-# Each profile's half-life in cycles, and the readings of 0 that it starts from.
-_DAY_PROFILE, _RECENT_PROFILE = (40, 0.5), (6, 1)
-_WEEK_PROFILE = {False: (30, 4), True: (30, 0.5)}
-_LOW_HOURS = (4, 5, 6, 7)
-_OUTLIER = 4  # in mean absolute deviations
-_YEARS = (364, 365)  # holidays follow either the weekday or the date
+
+class _Windows(NamedTuple):
+    """How far back the signals look, in steps."""
+
+    half_lives: tuple[int, ...]
+    lags: tuple[int, ...]
+    weekly_profile: Smoothing
+
+
+_HOURLY = _Windows((2, 6, 24, 72, 168, 720), (1, 2, 4, 8, 12, 24), Smoothing(30, shrinkage=4))
+_DAILY = _Windows((1, 2, 4, 8, 16, 48), (1, 2, 7), Smoothing(30, shrinkage=0.5))
+_DAILY_PROFILE = Smoothing(half_life_cycles=40, shrinkage=0.5)
+_RECENT_PROFILE = Smoothing(half_life_cycles=6, shrinkage=1)
+_HOURS_PER_BAND = 2
+_EARLY_MORNING_HOURS = (4, 5, 6, 7)
+_DAYS_PER_YEAR = (364, 365)  # A holiday keeps either its weekday or its date.
 
 
 class Design(NamedTuple):
@@ -34,104 +48,56 @@ class Design(NamedTuple):
     scale: Array
 
 
-class _Profile:
-    """A fading mean of each slot of a cycle, in deviations from the cycle's centred mean."""
-
-    def __init__(
-        self, series: pd.DataFrame, wall: Array, period: int, half_life: float, prior: float
-    ) -> None:
-        self.period, self.wall = period, wall - wall.min()
-        centre = series.rolling(period, center=True, min_periods=max(1, 2 * period // 3)).mean()
-        deviation = series - centre
-        limit = _OUTLIER * deviation.abs().ewm(halflife=4 * period).mean()
-        cycles = self.wall[: len(series)].max(initial=0) // period + 1
-        slots = np.full((cycles * period, series.shape[1]), np.nan)
-        slots[self.wall[: len(series)]] = deviation.clip(-limit, limit)
-        slots = slots.reshape(cycles, -1)
-        fade = [1, -(0.5 ** (1 / half_life))]
-        total, count = (
-            lfilter([1], fade, part, axis=0) for part in (np.nan_to_num(slots), np.isfinite(slots))
-        )
-        self.means = (total / (count + prior)).reshape(cycles * period, -1)
-
-    def at(self, t: Array, horizon: int) -> Array:
-        """The profile for step `t + horizon` as known at step `t`, for every unit."""
-        target = self.wall[t + horizon]
-        latest = self.wall[t] - self.period // 2 - 2
-        slot = target + self.period * ((latest - target) // self.period)
-        return np.where(slot[:, None] >= 0, self.means[slot.clip(0)], 0)
-
-
 class Signals:
-    def __init__(self, panel: Panel) -> None:
-        self.panel: Panel = weakref.proxy(panel)  # its memo holds this, and a cycle would linger
-        per_day, wall = panel.clock.steps_per_day, panel.wall_steps
-        census, self.steps = pd.DataFrame(panel.values), np.arange(len(panel.values))
-        self.seasons: dict[str, _Profile] = {}
-        rest = census
-        if per_day > 1:
-            self.seasons["day"] = _Profile(rest, wall, per_day, *_DAY_PROFILE)
-            rest = rest - self.seasons["day"].at(self.steps, 0)
-        self.seasons["week"] = _Profile(rest, wall, 7 * per_day, *_WEEK_PROFILE[panel.clock.daily])
-        adjusted = rest - self.seasons["week"].at(self.steps, 0)
-        self.recent_season = _Profile(adjusted, wall, panel.clock.season, *_RECENT_PROFILE)
+    """A panel's signals. Arrays have a row per step, and a column per unit unless all share it."""
 
-        level = adjusted.ffill()
-        floor = 0.3 * np.sqrt(census.ffill().ewm(halflife=7 * per_day).mean().clip(lower=1))
-        swing = (adjusted - level.shift(max(per_day, 2))).abs()
-        swing = swing.clip(upper=_OUTLIER * swing.ewm(halflife=28 * per_day).mean())
-        scale = (
-            swing.ewm(halflife=28 * per_day, min_periods=3).mean().fillna(3 * floor) + floor
-        ).ffill()
+    def __init__(self, panel: Panel) -> None:
+        # The panel's memo holds this object, and a cycle of references would keep both in memory.
+        self.panel: Panel = weakref.proxy(panel)
+        clock, census = panel.clock, pd.DataFrame(panel.values)
+        windows = _DAILY if clock.daily else _HOURLY
+        self.seasons, adjusted = _without_seasons(panel, windows.weekly_profile)
+        self.recent_season = SeasonalProfile(
+            adjusted, panel.wall_steps, clock.season, _RECENT_PROFILE
+        )
+        level, scale = adjusted.ffill(), _scale(census, adjusted, clock.steps_per_day)
         self.level, self.scale = level.to_numpy(), scale.to_numpy()
 
-        trends = {
-            f"mean_{n}": adjusted.ewm(halflife=n).mean() for n in _HALF_LIVES[panel.clock.daily]
+        distances = {
+            name: ((smoothed - level) / scale).where(panel.is_open)
+            for name, smoothed in _smoothed(adjusted, windows).items()
         }
-        trends |= {f"lag_{n}": level.shift(n) for n in _LAGS[panel.clock.daily]}
-        trends |= {f"median_{n}": level.rolling(n, min_periods=1).median() for n in (3, 7)}
-        gaps = {
-            name: ((trend - level) / scale).where(panel.is_open) for name, trend in trends.items()
-        }
-        self.own = {name: np.nan_to_num(gap.to_numpy(np.float32)) for name, gap in gaps.items()}
         # What all units do together is less noisy than what one does.
-        self.shared = {
-            f"all_{name}": gap.clip(-3, 3).mean(axis=1).fillna(0).to_numpy()
-            for name, gap in gaps.items()
+        self.system_signals = {
+            f"all_{name}": distance.clip(-3, 3).mean(axis=1).fillna(0).to_numpy()
+            for name, distance in distances.items()
             if name.startswith("mean")
         }
+        if not clock.daily:
+            for name, smoothed in _early_morning_means(adjusted, panel.wall_steps).items():
+                distances[name] = (smoothed - level) / scale
+        self.unit_signals = {
+            name: np.nan_to_num(distance.to_numpy(np.float32))
+            for name, distance in distances.items()
+        }
         self.is_stale = np.isnan(panel.values)
-        if per_day > 1:  # the early morning shows who is staying, without those passing through
-            is_low = pd.Series(np.isin(wall[: len(census)] % per_day, _LOW_HOURS))
-            for n in (2, 12):
-                low = adjusted.where(is_low, axis=0).ewm(halflife=n, ignore_na=True).mean()
-                self.own[f"low_{n}"] = np.nan_to_num(((low - level) / scale).to_numpy(np.float32))
-        self.volatility = (
-            (level.diff().abs() / scale).ewm(halflife=panel.clock.season).mean().to_numpy()
-        )
-
-        around = adjusted.rolling(29 * per_day, center=True, min_periods=15 * per_day).median()
-        unusual = ((adjusted - around) / scale).rolling(per_day, center=True, min_periods=1).mean()
-        self.unusual = unusual.clip(-6, 6).mean(axis=1).to_numpy()
+        self.volatility = (level.diff().abs() / scale).ewm(halflife=clock.season).mean().to_numpy()
+        self.unusual = _system_anomaly(adjusted, scale, clock.steps_per_day)
 
     def design(self, rows: Rows, horizon: int) -> Design:
+        """The inputs for forecasting `horizon` steps ahead from each of the rows."""
         (t, u), clock = rows, self.panel.clock
         scale, level = self.scale[t, u], self.level[t, u]
-        linear = {name: gap[t, u] for name, gap in self.own.items()}
-        linear |= {name: gap[t] for name, gap in self.shared.items()}
         base = level
-        steps, at = np.unique(t, return_inverse=True)
-        for name, profile in {**self.seasons, "recent": self.recent_season}.items():
-            then, now = profile.at(steps, horizon), profile.at(steps, 0)
-            base = base + then[at, u] * (name in self.seasons)
-            for when, shape in (("target", then), ("origin", now)):
-                values = shape / self.scale[steps]
-                counts = self.panel.is_open[steps] & np.isfinite(values)
-                shared = np.where(counts, values, 0).sum(1) / np.maximum(counts.sum(1), 1)
-                linear[f"{name}_{when}"], linear[f"all_{name}_{when}"] = values[at, u], shared[at]
+        for profile in self.seasons.values():
+            base = base + profile.at(t, horizon)[np.arange(len(t)), u]
+
+        linear = {name: signal[t, u] for name, signal in self.unit_signals.items()}
+        linear |= {name: signal[t] for name, signal in self.system_signals.items()}
+        linear |= self._seasonal_inputs(rows, horizon)
         same_slot = t + horizon - clock.season * -(-horizon // clock.season)
         linear["same_slot"] = (self.level[same_slot.clip(0), u] - level) / scale
-        for days in _YEARS:
+        for days in _DAYS_PER_YEAR:
             linear[f"year_{days}_target"] = self._in_past_years(t, horizon, days)
             linear[f"year_{days}_origin"] = self._in_past_years(t, 0, days)
 
@@ -147,25 +113,90 @@ class Signals:
         wall = self.panel.wall_steps[t]
         groups = {
             "unit": np.array(self.panel.units)[u],
-            "time": wall % 7 if clock.daily else wall % 24 // _BAND,
+            "time": wall % 7 if clock.daily else wall % 24 // _HOURS_PER_BAND,
         }
         other = other.assign(volatility=self.volatility[t, u], scale=scale)
         return Design(pd.DataFrame(linear, dtype=np.float32).fillna(0), other, groups, base, scale)
 
-    def _in_past_years(self, t: Array, horizon: int, days: int) -> Array:
-        """How unusual all units were on the same day of earlier years; 0 if that is unknown."""
+    def _seasonal_inputs(self, rows: Rows, horizon: int) -> dict[str, Array]:
+        """Each profile at the target and at the origin, for the unit and as a mean of all units."""
+        inputs = {}
+        steps, position = np.unique(rows.t, return_inverse=True)
+        for name, profile in {**self.seasons, "recent": self.recent_season}.items():
+            for when, ahead in (("target", horizon), ("origin", 0)):
+                values = profile.at(steps, ahead) / self.scale[steps]
+                is_counted = self.panel.is_open[steps] & np.isfinite(values)
+                mean = np.where(is_counted, values, 0).sum(1) / np.maximum(is_counted.sum(1), 1)
+                inputs[f"{name}_{when}"] = values[position, rows.u]
+                inputs[f"all_{name}_{when}"] = mean[position]
+        return inputs
+
+    def _in_past_years(self, t: Array, horizon: int, days_per_year: int) -> Array:
+        """The system's anomaly on the target's day in the last two years, or 0 if it is unknown."""
         per_day = self.panel.clock.steps_per_day
         total, count = np.zeros((2, len(t)))
         for years in (1, 2):
-            at = t + horizon - years * days * per_day
-            is_known = (at >= 0) & (at + 16 * per_day <= t)
-            value = np.where(is_known, self.unusual[np.where(is_known, at, 0)], np.nan)
-            total, count = total + np.nan_to_num(value), count + np.isfinite(value)
+            step = t + horizon - years * days_per_year * per_day
+            # The anomaly's centred windows reach 15 days ahead.
+            is_known = (step >= 0) & (step + 16 * per_day <= t)
+            anomaly = np.where(is_known, self.unusual[np.where(is_known, step, 0)], np.nan)
+            total, count = total + np.nan_to_num(anomaly), count + np.isfinite(anomaly)
         return np.asarray(total / np.maximum(count, 1))
 
 
 def signals_of(panel: Panel) -> Signals:
+    """The panel's signals, computed once for all the models."""
     if "signals" not in panel.memo:
         panel.memo["signals"] = Signals(panel)
-    found: Signals = panel.memo["signals"]
-    return found
+    signals: Signals = panel.memo["signals"]
+    return signals
+
+
+def _without_seasons(
+    panel: Panel, weekly_smoothing: Smoothing
+) -> tuple[dict[str, SeasonalProfile], pd.DataFrame]:
+    """The daily and weekly profiles, and the series once both have been subtracted."""
+    per_day, steps = panel.clock.steps_per_day, np.arange(len(panel.values))
+    cycles = {"day": (per_day, _DAILY_PROFILE), "week": (7 * per_day, weekly_smoothing)}
+    profiles, adjusted = {}, pd.DataFrame(panel.values)
+    for name, (period, smoothing) in cycles.items():
+        if period > 1:
+            profiles[name] = SeasonalProfile(adjusted, panel.wall_steps, period, smoothing)
+            adjusted = adjusted - profiles[name].at(steps, 0)
+    return profiles, adjusted
+
+
+def _scale(census: pd.DataFrame, adjusted: pd.DataFrame, per_day: int) -> pd.DataFrame:
+    """The mean absolute change over a day (two days, for daily data) in about the last month.
+
+    A share of the Poisson noise of the unit's size is added, so a constant series has a scale too.
+    """
+    floor = 0.3 * np.sqrt(census.ffill().ewm(halflife=7 * per_day).mean().clip(lower=1))
+    change = (adjusted - adjusted.ffill().shift(max(per_day, 2))).abs()
+    change = change.clip(upper=OUTLIER_LIMIT * change.ewm(halflife=28 * per_day).mean())
+    mean_change = change.ewm(halflife=28 * per_day, min_periods=3).mean()
+    return (mean_change.fillna(3 * floor) + floor).ffill()
+
+
+def _smoothed(adjusted: pd.DataFrame, windows: _Windows) -> dict[str, pd.DataFrame]:
+    """Exponentially weighted means, lags and running medians of the series without its seasons."""
+    level = adjusted.ffill()
+    return {
+        **{f"mean_{n}": adjusted.ewm(halflife=n).mean() for n in windows.half_lives},
+        **{f"lag_{n}": level.shift(n) for n in windows.lags},
+        **{f"median_{n}": level.rolling(n, min_periods=1).median() for n in (3, 7)},
+    }
+
+
+def _early_morning_means(adjusted: pd.DataFrame, wall_steps: Array) -> dict[str, pd.DataFrame]:
+    """The early morning shows the patients who are staying, without those passing through."""
+    is_early = pd.Series(np.isin(wall_steps[: len(adjusted)] % 24, _EARLY_MORNING_HOURS))
+    mornings = adjusted.where(is_early, axis=0)
+    return {f"low_{n}": mornings.ewm(halflife=n, ignore_na=True).mean() for n in (2, 12)}
+
+
+def _system_anomaly(adjusted: pd.DataFrame, scale: pd.DataFrame, per_day: int) -> Array:
+    """How far each day lay from the month around it, in scales, as a mean over the units."""
+    month = adjusted.rolling(29 * per_day, center=True, min_periods=15 * per_day).median()
+    anomaly = ((adjusted - month) / scale).rolling(per_day, center=True, min_periods=1).mean()
+    return np.asarray(anomaly.clip(-6, 6).mean(axis=1))

@@ -11,12 +11,12 @@ from telesched_pipeline.forecasting.panel import Panel, Rows
 from telesched_pipeline.forecasting.signals import signals_of
 
 KEY = ["unit", "step", "horizon"]
-_MOST_VALIDATION = 0.35  # of a short history
-_HOURS_BETWEEN_TRIALS = 5  # which reaches every hour of the day
+_MAX_VALIDATION_SHARE = 0.35
+_HOURS_BETWEEN_TRIALS = 5  # It does not divide 24, so trials start at every hour of the day.
 
 
 def fit(panel: Panel, settings: ForecastSettings) -> pd.DataFrame:
-    """A row for each model that had enough to learn from."""
+    """Fit the models, and return each one's state. A model with too little history has no row."""
     horizons = settings.horizons(panel.clock.daily)
     names = dict.fromkeys((*NAIVE, *settings.models))
     states = {name: FORECASTERS[name].fit(panel, horizons, settings) for name in names}
@@ -27,7 +27,7 @@ def fit(panel: Panel, settings: ForecastSettings) -> pd.DataFrame:
 def trials(panel: Panel, settings: ForecastSettings) -> pd.DataFrame:
     """Forecasts over the validation period, by models whose panel ends where it begins."""
     length = min(
-        settings.validation_steps(panel.clock.daily), int(_MOST_VALIDATION * len(panel.values))
+        settings.validation_steps(panel.clock.daily), int(_MAX_VALIDATION_SHARE * len(panel.values))
     )
     cut = panel.last - length
     models = fit(panel.between(panel.first, cut), settings)
@@ -35,6 +35,7 @@ def trials(panel: Panel, settings: ForecastSettings) -> pd.DataFrame:
 
 
 def trial_origins(panel: Panel, first: int) -> Rows:
+    """The origins from step `first` on at which the models' errors are recorded."""
     steps = panel.first + np.arange(len(panel.values))
     is_due = (steps >= first) & (panel.clock.daily | (steps % _HOURS_BETWEEN_TRIALS == 0))
     return Rows(*np.nonzero(panel.is_open & is_due[:, None]))
@@ -43,7 +44,7 @@ def trial_origins(panel: Panel, first: int) -> Rows:
 def point_forecasts(
     panel: Panel, rows: Rows, models: pd.DataFrame, settings: ForecastSettings
 ) -> pd.DataFrame:
-    """See `tables.decisions.FORECAST_TRIALS`. Where a model has no forecast, there is no row."""
+    """Each model's median by unit, origin and horizon. Where it has none, there is no row."""
     horizons = settings.horizons(panel.clock.daily)
     if not len(rows.t):
         return pd.DataFrame(columns=[*KEY, "model", "forecast", "actual", "scale"])
@@ -60,6 +61,6 @@ def point_forecasts(
     for name, state in zip(models["model"], models["state"], strict=True):
         out = FORECASTERS[name].predict(panel, rows, horizons, json.loads(state))
         forecast, scale = out.reshape(-1, 2).T if out.ndim == 3 else (out.ravel(), common["scale"])
-        own = common.assign(model=name, forecast=forecast.clip(0).round(4), scale=scale)
-        parts.append(own[np.isfinite(forecast)])
+        model_rows = common.assign(model=name, forecast=forecast.clip(0).round(4), scale=scale)
+        parts.append(model_rows[np.isfinite(forecast)])
     return pd.concat(parts, ignore_index=True)

@@ -1,7 +1,7 @@
 """The forecasters, their choice and their intervals, through the backtest."""
 
-import importlib.util
 import json
+import sys
 from datetime import date
 
 import numpy as np
@@ -14,15 +14,14 @@ from telesched_pipeline.census.panel import CensusPanel
 from telesched_pipeline.census.totals import hospital_totals
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import ForecastSettings, Settings
+from telesched_pipeline.errors import InputError
 from telesched_pipeline.forecasting import choice, predict, training
 from telesched_pipeline.forecasting.calibration import QUANTILES, chance_of_reaching
 from telesched_pipeline.forecasting.evaluation import evaluate, score
 from telesched_pipeline.forecasting.models import FORECASTERS, NAIVE, selectable
 
 HOURLY, DAILY = Clock(ZONE), Clock(ZONE, daily=True)
-EVERY_MODEL = [
-    m for m in selectable(supplies=False) if m != "prophet" or importlib.util.find_spec(m)
-]
+EVERY_MODEL = selectable(supplies=False)
 SMALL = {
     "hourly_horizons": [1, 12, 72],
     "daily_horizons": [1, 10],
@@ -50,8 +49,10 @@ def daily_frame():
     return pd.concat(parts, ignore_index=True)
 
 
-def test_every_model_is_registered_and_prophet_is_installed_for_these_tests():
-    assert {*NAIVE, *EVERY_MODEL} <= set(FORECASTERS)
+def test_prophet_without_its_extra_is_a_clear_error(monkeypatch):
+    monkeypatch.setitem(sys.modules, "prophet", None)
+    with pytest.raises(InputError, match=r"install it with the extra \[prophet\]"):
+        run(daily_frame(), date(2025, 3, 1), clock=DAILY, models=["prophet"])
 
 
 @pytest.fixture(scope="module", params=[HOURLY, DAILY], ids=["hourly", "daily"])
@@ -89,6 +90,7 @@ def test_nonsense_after_the_origin_changes_no_model_no_weight_and_no_interval(tr
 def test_every_model_learns_the_season_and_quantiles_are_ordered(true_and_spoilt):
     forecasts = true_and_spoilt[0]
     mae = score(forecasts[forecasts["horizon"].isin([10, 12])], ["model"])["mae"]
+    assert {"prophet", "lstm", "arima"} <= set(mae.index)
     assert (mae.drop("persistence") < 0.5 * mae["persistence"]).all(), mae
     values = forecasts[list(QUANTILES)].to_numpy()
     assert (np.diff(values) >= 0).all() and (values >= 0).all()

@@ -18,37 +18,48 @@ STAYS = np.array([[0.1, 0.3, 0.3, 0.2, 0.1], [0.05, 0.15, 0.3, 0.3, 0.2]])
 
 
 @pytest.fixture(scope="module", params=["bootstrap", "var", "vae"])
-def paths(request):
+def model(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def paths(model):
     """A and B share their shocks and C does not. All are 20 lower at weekends."""
     draw = np.random.default_rng(0)
     index = pd.MultiIndex.from_product(
         [pd.date_range(end=DAY, periods=300), ["day", "night"]], names=["day", "shift"]
     )
     usual = 100 - 20 * (index.get_level_values("day").day_of_week >= 5)
-    shared, own = draw.normal(0, 5, (2, len(index)))
-    wide = pd.DataFrame({"A": usual + shared, "B": usual + shared, "C": usual + own}, index)
+    shared, apart = draw.normal(0, 5, (2, len(index)))
+    wide = pd.DataFrame({"A": usual + shared, "B": usual + shared, "C": usual + apart}, index)
     wide["Empty"] = 0
     wide["New"] = wide["A"].tail(4)
     rows = wide.melt(var_name="unit", value_name="census", ignore_index=False).reset_index()
     history = History.of(rows.sample(frac=0.97, random_state=0), ["day", "night"], DAY)
     history, settings = history.until(DAY, 365), ScenarioSettings(days=7)
-    generator = generators.train(request.param, history, settings)
-    assert generator.model == request.param
+    generator = generators.train(model, history, settings)
+    assert generator.model == model
     return history.frame(generator.sample(history, settings))
 
 
-def test_paths_keep_the_weekly_rhythm_and_the_true_spread(paths):
-    own = paths[paths["unit"] == "C"]
-    weekend = own["date"].dt.day_of_week >= 5
-    assert list(own.groupby(weekend)["census"].mean()) == pytest.approx([100, 80], abs=2)
-    assert own.groupby(["date", "shift"])["census"].std().mean() == pytest.approx(5, abs=1.3)
-    assert (own["date"].min(), own["date"].nunique()) == (pd.Timestamp("2025-07-01"), 7)
+def test_paths_keep_the_weekly_rhythm_and_the_true_spread(paths, model):
+    unit = paths[paths["unit"] == "C"]
+    weekend = unit["date"].dt.day_of_week >= 5
+    assert list(unit.groupby(weekend)["census"].mean()) == pytest.approx([100, 80], abs=1.5)
+    # The bootstrap's spread rests on 580 readings, so its standard error is 5 / sqrt(2 * 580), and
+    # four are allowed. The others multiply by `History.scale`, a mean of absolute changes with a
+    # half-life of 56 shifts, which counts as 2 * 56 / ln 2 of them. Each has a coefficient of
+    # variation of 0.755, and neighbours correlate by 0.224. Three standard errors are allowed.
+    scale_error = 5 * 0.755 * np.sqrt((1 + 2 * 0.224) / (2 * 56 / np.log(2)))
+    tolerance = 4 * 5 / np.sqrt(2 * 580) if model == "bootstrap" else 3 * scale_error
+    assert unit.groupby(["date", "shift"])["census"].std().mean() == pytest.approx(5, abs=tolerance)
+    assert (unit["date"].min(), unit["date"].nunique()) == (pd.Timestamp("2025-07-01"), 7)
 
 
 def test_units_that_surge_together_do_so_in_the_paths(paths):
     wide = paths.pivot(index=["date", "shift", "scenario"], columns="unit", values="census")
     correlation = (wide - wide.groupby(["date", "shift"]).transform("mean")).corr()
-    assert correlation.loc["A", "B"] > 0.75
+    assert correlation.loc["A", "B"] > 0.85
     assert abs(correlation.loc["A", "C"]) < 0.15
 
 
@@ -92,7 +103,7 @@ def test_the_vae_recovers_a_known_process():
         state, more = semisynthetic(state, start, 10, draw)
         history = History(DAY, history.shifts, history.units, np.vstack([history.census, more[0]]))
     vae, persistence = np.mean(errors, 0)
-    assert vae < 0.4 and vae < 0.6 * persistence
+    assert vae < 0.4 and vae < persistence / 2
     assert np.mean(spreads) == pytest.approx(1, abs=0.2)
     assert np.mean(links, 0)[0] == pytest.approx(np.mean(links, 0)[1], abs=0.2)
 
@@ -113,7 +124,7 @@ def test_the_autoregression_spreads_a_wave_from_some_units_to_the_rest():
     assert last == pytest.approx(true, abs=0.12)
 
 
-def test_reduced_paths_have_the_moments_of_them_all_and_stay_near_their_own():
+def test_reduced_paths_have_the_moments_of_them_all_and_stay_near_the_originals():
     paths = np.random.default_rng(0).gamma(3, 4, (200, 5, 4)).cumsum(1)
     paths[..., 2], paths[..., 3] = 7, np.nan
     few = reduced(paths, 50)
@@ -122,9 +133,9 @@ def test_reduced_paths_have_the_moments_of_them_all_and_stay_near_their_own():
     assert np.cov(kept.T, ddof=0) == pytest.approx(np.cov(many.T, ddof=0))
     assert np.corrcoef(kept[:, -1], many[:50, -1])[0, 1] > 0.95
     for count in (1, 4, 50):
-        own = reduced(many, count)
-        assert own.mean(0) == pytest.approx(many.mean(0))
-        assert own.std(0) == pytest.approx(many.std(0) * (count > 1))
+        subset = reduced(many, count)
+        assert subset.mean(0) == pytest.approx(many.mean(0))
+        assert subset.std(0) == pytest.approx(many.std(0) * (count > 1))
     assert reduced(paths, 200) is paths
 
 
@@ -156,4 +167,5 @@ def test_scores_match_a_hand_calculation_and_punish_lost_correlation():
         pd.DataFrame(score(each[50:], y) for y in joint[:50]).mean() for each in (joint, apart)
     )
     assert good["energy"] < bad["energy"] and good["variogram"] < bad["variogram"] / 3
+    # A path's readings move as one, so there are 50 trials, with a standard error of 5.7 points.
     assert good["cover80"] == pytest.approx(80, abs=12)

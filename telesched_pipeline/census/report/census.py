@@ -22,7 +22,9 @@ def section(given: Given) -> Shown | None:
         notes = ahead[ahead["note"] != ""].groupby(["model", "note"])["horizon"]
         unit |= {
             "forecasts": records(ahead),
-            "naive": [(model.replace("_", " "), list(own), note) for (model, note), own in notes],
+            "naive": [
+                (model.replace("_", " "), list(horizons), note) for (model, note), horizons in notes
+            ],
             "calibrated": ahead["calibrated"].all(),
             "full_at": clock.local(full["time"]).min() if len(full) else None,
             "chart": charts.census(history, ahead, unit["capacity"], clock) if len(ahead) else None,
@@ -34,5 +36,5 @@ def section(given: Given) -> Shown | None:
         "doubts_are_urgent": True,
         "hospitals": []
         if totals is None
-        else [(n, records(own)) for n, own in totals.groupby("hospital")],
+        else [(name, records(rows)) for name, rows in totals.groupby("hospital")],
     }

@@ -49,9 +49,9 @@ def errors(rows: pd.DataFrame, over: str) -> Markup:
 def forecast_png(forecasts: pd.DataFrame, max_units: int = 12) -> bytes:
     """For the Dagster UI: the published median and band of the first few units."""
     with chart(2.6, 0.14, 0.45) as axes:
-        for unit, own in list(forecasts[forecasts["chosen"]].groupby("unit"))[:max_units]:
-            axes.plot(own["horizon"], own["p50"], marker=".", label=f" {unit}")
-            axes.fill_between(own["horizon"], own["p10"], own["p90"], alpha=0.12)
+        for unit, rows in list(forecasts[forecasts["chosen"]].groupby("unit"))[:max_units]:
+            axes.plot(rows["horizon"], rows["p50"], marker=".", label=f" {unit}")
+            axes.fill_between(rows["horizon"], rows["p10"], rows["p90"], alpha=0.12)
         axes.set(xlabel="Steps ahead", ylabel="Census")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
         picture = io.BytesIO()

@@ -1,1 +1,1 @@
-"""Joint paths of shift census, and the nurses they imply. Private."""
+"""Joint paths of shift census across the units, and the nurses that they imply."""

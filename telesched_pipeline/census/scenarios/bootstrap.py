@@ -1,7 +1,11 @@
 """Joint paths of shift census by a residual bootstrap.
 
-Each unit follows its weekly profile plus an autoregression on its deviations. A path takes each
-day's residuals from one past day for all units together, which keeps surges shared.
+With deviation = census - the unit's weekly profile, in patients:
+
+    deviation[t + 1] = w . (deviation[t], deviation[t - 1], its 7-day mean, its 28-day mean) + e
+
+Each unit's w is a ridge regression. A path takes each day's residuals e from one past day for all
+units together, so units that have surged together do so in the paths.
 """
 
 from dataclasses import dataclass
@@ -14,7 +18,7 @@ from telesched_pipeline.census.scenarios.history import Array, History
 
 _MEMORY_DAYS = 28
 _RIDGE = 0.02
-_MOST_PERSISTENCE = 0.999
+_MAX_PERSISTENCE = 0.999
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ def _terms(recent: Array, per_day: int) -> Array:
     return np.stack([recent[..., -1], recent[..., -2], week, recent.mean(-1)])
 
 
-def _fit(census: Array, per_day: int, draw: np.random.Generator) -> _Fit:
+def _fit(census: Array, per_day: int, rng: np.random.Generator) -> _Fit:
     week, memory = 7 * per_day, _MEMORY_DAYS * per_day
     level = np.nanmean(census, axis=0)
     slots = pd.DataFrame(census - level).groupby(np.arange(len(census)) % week)
@@ -55,15 +59,17 @@ def _fit(census: Array, per_day: int, draw: np.random.Generator) -> _Fit:
         known = ~np.isnan(deviations[:, unit])
         x, y = terms[:, known, unit].T, deviations[known, unit]
         penalty = (_RIDGE * len(y) ** 0.5 + 1) * y.var() + 1e-9
-        own = np.linalg.solve(x.T @ x + penalty * np.eye(len(terms)), x.T @ y)
-        weights[:, unit] = own / max(1, _feedback(own, per_day) / _MOST_PERSISTENCE)
+        coefficients = np.linalg.solve(x.T @ x + penalty * np.eye(len(terms)), x.T @ y)
+        weights[:, unit] = coefficients / max(
+            1, _persistence(coefficients, per_day) / _MAX_PERSISTENCE
+        )
         errors = y - x @ weights[:, unit]
-        residuals[:, unit] = draw.choice(errors - errors.mean(), len(census))
+        residuals[:, unit] = rng.choice(errors - errors.mean(), len(census))
         residuals[known, unit] = errors - errors.mean()
     return _Fit(profile, weights, padded[-memory:], residuals.reshape(-1, per_day, len(level)))
 
 
-def _feedback(weights: Array, per_day: int) -> float:
+def _persistence(weights: Array, per_day: int) -> float:
     """The sum of the lag coefficients' sizes. Below 1, no path can explode."""
     return float(np.abs(weights @ _terms(np.eye(_MEMORY_DAYS * per_day), per_day)).sum())
 

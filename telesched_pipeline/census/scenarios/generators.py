@@ -14,12 +14,12 @@ from telesched_pipeline.census.scenarios.scores import score
 from telesched_pipeline.config import ScenarioSettings
 
 _SCORE_COLUMNS = ["model", "weeks", "energy", "variogram", "cover80", "chosen"]
-_FEWEST_TRAINING_DAYS = 56
+_MIN_TRAINING_DAYS = 56
 
 
 @dataclass(frozen=True)
 class Generator:
-    """`state` is the VAE's weights as JSON. The others are fitted afresh for each sample."""
+    """A source of paths. `state` has the VAE's weights as JSON; the others fit as they sample."""
 
     model: str = "bootstrap"
     state: str = ""
@@ -41,9 +41,10 @@ class Generator:
 
 
 def train(model: str, history: History, settings: ScenarioSettings) -> Generator:
+    """Only the VAE is trained ahead. With too short a history, the bootstrap stands in for it."""
     if model != "vae":
         return Generator(model)
-    if history.days < _FEWEST_TRAINING_DAYS or not history.units:
+    if history.days < _MIN_TRAINING_DAYS or not history.units:
         return Generator()
     from telesched_pipeline.census.scenarios import vae
 
@@ -59,7 +60,7 @@ def contest(history: History, settings: ScenarioSettings) -> pd.DataFrame:
     """
     latest = history.last - timedelta(settings.days)
     origins = [latest - timedelta(7 * week) for week in range(settings.held_out_weeks)]
-    origins = [day for day in origins if (day - history.first).days >= _FEWEST_TRAINING_DAYS]
+    origins = [day for day in origins if (day - history.first).days >= _MIN_TRAINING_DAYS]
     rows = []
     for model in settings.models if origins and len(settings.models) > 1 else ():
         generator = train(model, history.until(origins[-1], settings.history_days), settings)

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_FEWEST_DAYS = 7
+_MIN_DAYS = 7
 _SCALE_HALF_LIFE_DAYS = 28
-_SMALLEST_SCALE = 1e-3
+_MIN_SCALE = 1e-3
 _LEVEL_DAYS = (3, 7, 28, 91)
 # Changes are cut off at this many scales, so that one mistyped reading does not decide a fit.
-FARTHEST = 6.0
+OUTLIER_LIMIT = 6.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class History:
         keep = [
             at
             for at, unit in enumerate(self.units)
-            if seen[at] >= _FEWEST_DAYS and (only is None or unit in only)
+            if seen[at] >= _MIN_DAYS and (only is None or unit in only)
         ]
         units = tuple(self.units[at] for at in keep)
         return replace(
@@ -112,29 +112,29 @@ class History:
     def scale(self) -> Array:
         """The usual size of a change from one step to the next, as it was at each step."""
         changes = pd.DataFrame(self.level).diff().abs().where(np.isfinite(self.census))
-        changes = changes.clip(upper=FARTHEST * changes.mean(), axis=1)
+        changes = changes.clip(upper=OUTLIER_LIMIT * changes.mean(), axis=1)
         recent = changes.ewm(halflife=_SCALE_HALF_LIFE_DAYS * self.per_day).mean().bfill()
-        return np.asarray((1.25 * recent).fillna(0).clip(lower=_SMALLEST_SCALE), float)
+        return np.asarray((1.25 * recent).fillna(0).clip(lower=_MIN_SCALE), float)
 
     @cached_property
     def context(self) -> Array:
-        """By step and unit: how far earlier readings and recent means lie from the present one."""
+        """The distances of earlier readings and recent means from each step's level, in scales."""
         level = pd.DataFrame(self.level)
         earlier = [level.shift(lag).fillna(level) for lag in (1, 2)]
         means = [level.rolling(days * self.per_day, min_periods=1) for days in _LEVEL_DAYS]
         levels = np.stack([*earlier, means[0].median(), *(m.mean() for m in means[1:])], -1)
-        own = (levels - self.level[..., None]) / self.scale[..., None]
-        shared = own[..., -3:-1].clip(-FARTHEST, FARTHEST).mean(1, keepdims=True)
-        return np.concatenate([own, np.broadcast_to(shared, (*own.shape[:2], 2))], -1)
+        distances = (levels - self.level[..., None]) / self.scale[..., None]
+        shared = distances[..., -3:-1].clip(-OUTLIER_LIMIT, OUTLIER_LIMIT).mean(1, keepdims=True)
+        return np.concatenate([distances, np.broadcast_to(shared, (*distances.shape[:2], 2))], -1)
 
     @cached_property
     def _profile(self) -> Array:
         week, census = 7 * self.per_day, pd.DataFrame(self.census)
-        away = census - census.rolling(week, center=True, min_periods=week // 2).mean()
-        reach = FARTHEST * away.abs().mean()
-        slots = away.clip(-reach, reach, axis=1).groupby(np.arange(len(away)) % week)
+        deviation = census - census.rolling(week, center=True, min_periods=week // 2).mean()
+        limit = OUTLIER_LIMIT * deviation.abs().mean()
+        slots = deviation.clip(-limit, limit, axis=1).groupby(np.arange(len(deviation)) % week)
         means = slots.mean().reindex(range(week)).fillna(0)
         # A unit keeps the share of its profile that noise does not explain.
         noise = (slots.var() / slots.count()).mean().fillna(0)
-        kept = (1 - noise / (means**2).mean()).clip(0, 1).fillna(0)
-        return np.asarray(means * kept, float)
+        shrinkage = (1 - noise / (means**2).mean()).clip(0, 1).fillna(0)
+        return np.asarray(means * shrinkage, float)

@@ -1,11 +1,11 @@
-"""Scores of joint paths against what happened. Lower is better, but for coverage."""
+"""Scores of joint paths against what happened. Lower is better, except for coverage."""
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
 from telesched_pipeline.census.scenarios.history import Array
 
-_MOST_PAIRS = 20_000
+_MAX_PAIRS = 20_000
 
 
 def score(paths: Array, actual: Array) -> dict[str, float]:
@@ -28,10 +28,8 @@ def energy_score(samples: Array, truth: Array) -> float:
 
 
 def variogram_score(samples: Array, truth: Array) -> float:
-    """Of order one half, as a mean over pairs of coordinates: a fixed sample of them, if many."""
-    one, two = (
-        np.triu_indices(len(truth), 1) if len(truth) ** 2 < 2 * _MOST_PAIRS else _pairs(truth)
-    )
+    """The variogram score of order one half. Of very many pairs, a fixed sample is scored."""
+    one, two = np.triu_indices(len(truth), 1) if len(truth) ** 2 < 2 * _MAX_PAIRS else _pairs(truth)
     if not len(one):
         return 0.0
     expected = np.sqrt(np.abs(samples[:, one] - samples[:, two])).mean(0)
@@ -40,5 +38,5 @@ def variogram_score(samples: Array, truth: Array) -> float:
 
 def _pairs(truth: Array) -> tuple[np.ndarray, np.ndarray]:
     draw = np.random.default_rng(0)
-    one = draw.integers(len(truth), size=_MOST_PAIRS)
-    return one, (one + draw.integers(1, len(truth), _MOST_PAIRS)) % len(truth)
+    one = draw.integers(len(truth), size=_MAX_PAIRS)
+    return one, (one + draw.integers(1, len(truth), _MAX_PAIRS)) % len(truth)

@@ -1,7 +1,15 @@
 """Joint paths by a variational autoencoder of cumulative differences.
 
-The decoder turns latent noise into each step's change since the origin, given the census before
-the origin and the calendar. All units share its weights; a few shared latents move them together.
+For each unit, the change of its level since the origin, in scales (see `History`), is
+
+    change[t] = base[t] + transient[t] + permanent[t] + noise[t] * a Student's t variate
+    shock[t]  = a standard normal latent of the unit + loadings . the shared standard normal latents
+
+`base` is the drift that the census before the origin implies. Each shock, times a size, is split
+between the permanent part and the transient part, which decays. A recurrent decoder sets the size,
+split, decay and noise from earlier shocks and the calendar. All units share its weights, and the
+shared latents move them together. Training maximises the evidence lower bound, with a recurrent
+encoder that infers the shocks from the readings.
 """
 
 from typing import Any, NamedTuple
@@ -12,17 +20,17 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from telesched_pipeline.census.scenarios.draws import Draws
-from telesched_pipeline.census.scenarios.history import FARTHEST, Array, History
+from telesched_pipeline.census.scenarios.history import OUTLIER_LIMIT, Array, History
 from telesched_pipeline.config import VaeSettings
 from telesched_pipeline.neural import repeatable
 
 State = dict[str, Any]
 
-_CONTEXT, _CALENDAR = 8, 11
+_CONTEXT, _CALENDAR = 8, 11  # the columns of `History.context` and `History.calendar`
 # The context pulls the path along curves that level off after about this many days.
 _PULL_DAYS = (0.5, 3.0, 14.0)
-_FARTHEST_PATH = 4 * FARTHEST
-_FEWEST_BATCHES = 40
+_PATH_LIMIT = 4 * OUTLIER_LIMIT
+_MIN_BATCHES = 40
 _SERIES_PER_BATCH = 384
 _SERIES_PER_SAMPLE = 20_000
 
@@ -31,8 +39,8 @@ class _Walk(NamedTuple):
     """The decoder's state, by window and unit. It depends on latents, never on readings."""
 
     hidden: Tensor
-    passing: Tensor  # the part of past shocks that fades
-    lasting: Tensor
+    transient: Tensor
+    permanent: Tensor
     shock: Tensor
 
 
@@ -42,12 +50,14 @@ class _Step(NamedTuple):
     walk: _Walk
     size: Tensor
     noise: Tensor
-    share_lasting: Tensor
+    permanent_share: Tensor
 
     def shocked(self, shock: Tensor) -> _Walk:
         walk, move = self.walk, self.size * shock
-        lasting = self.share_lasting * move
-        return _Walk(walk.hidden, walk.passing + move - lasting, walk.lasting + lasting, shock)
+        permanent = self.permanent_share * move
+        return _Walk(
+            walk.hidden, walk.transient + move - permanent, walk.permanent + permanent, shock
+        )
 
 
 class _Network(nn.Module):
@@ -75,16 +85,18 @@ class _Network(nn.Module):
     def decode(self, walk: _Walk, calendar: Tensor) -> _Step:
         when = calendar[:, None].expand(*walk.shock.shape, -1)
         # A wave that reaches one unit first shows in the others only at later steps.
-        everywhere = walk.shock.mean(-1, keepdim=True).expand_as(walk.shock)
-        seen = torch.cat([torch.stack([walk.shock, walk.passing / 3, everywhere], -1), when], -1)
-        hidden = _recur(self.decoder, seen, walk.hidden)
-        push, keep, size, noise, lasting = self.decoder_head(hidden).unbind(-1)
-        passing = torch.sigmoid(keep + 1) * walk.passing + 0.1 * push
+        mean_shock = walk.shock.mean(-1, keepdim=True).expand_as(walk.shock)
+        inputs = torch.cat(
+            [torch.stack([walk.shock, walk.transient / 3, mean_shock], -1), when], -1
+        )
+        hidden = _recur(self.decoder, inputs, walk.hidden)
+        drift, decay, size, noise, permanent = self.decoder_head(hidden).unbind(-1)
+        transient = torch.sigmoid(decay + 1) * walk.transient + 0.1 * drift
         return _Step(
-            _Walk(hidden, passing, walk.lasting, walk.shock),
+            _Walk(hidden, transient, walk.permanent, walk.shock),
             torch.exp(2 * torch.tanh(size / 2) - 0.3),
             torch.exp(2 * torch.tanh(noise / 2) - 1.2),
-            torch.sigmoid(lasting - 1),
+            torch.sigmoid(permanent - 1),
         )
 
     def loss(
@@ -96,15 +108,15 @@ class _Network(nn.Module):
         memory, total = torch.zeros_like(walk.hidden), torch.zeros(())
         for at, (mask, change) in enumerate(zip(known, actual, strict=True)):
             step = self.decode(walk, calendar[at])
-            miss = mask * (change - base[at] - step.walk.passing - step.walk.lasting)
-            surprise = miss / step.size
-            seen = torch.stack([torch.asinh(surprise).abs(), mask * change / 3, mask], -1)
-            memory = _recur(self.encoder, seen, memory)
+            residual = mask * (change - base[at] - step.walk.transient - step.walk.permanent)
+            surprise = residual / step.size
+            inputs = torch.stack([torch.asinh(surprise).abs(), mask * change / 3, mask], -1)
+            memory = _recur(self.encoder, inputs, memory)
             shock, divergence = self._posterior(memory, surprise, mask, step)
             walk = step.shocked(shock)
-            error = (miss - step.size * shock) / step.noise
-            misfit = mask * (step.noise.log() + 2.5 * torch.log1p(error**2 / 4))  # Student's t
-            total = total + misfit.sum() + kl_weight * divergence
+            error = (residual - step.size * shock) / step.noise
+            log_loss = mask * (step.noise.log() + 2.5 * torch.log1p(error**2 / 4))  # Student's t
+            total = total + log_loss.sum() + kl_weight * divergence
         return total / known.sum().clamp(min=1)
 
     def _posterior(
@@ -114,15 +126,20 @@ class _Network(nn.Module):
 
         The recurrent state corrects what a Kalman filter would infer, chiefly for outliers.
         """
-        trust, width = self.encoder_head(memory).unbind(-1)
-        gain = mask * torch.sigmoid(2 * (step.size / step.noise).log() + trust)
+        gain_correction, log_variance_correction = self.encoder_head(memory).unbind(-1)
+        gain = mask * torch.sigmoid(2 * (step.size / step.noise).log() + gain_correction)
         shared_variance = 1 / (1 + gain @ self.loadings**2)
         shared_mean = shared_variance * ((gain * surprise) @ self.loadings)
         shared = shared_mean + shared_variance.sqrt() * torch.randn_like(shared_mean)
         common = shared @ self.loadings.T
-        mean, variance = gain * (surprise - common), (1 - gain + 1e-4) * torch.exp(mask * width)
-        own = mean + variance.sqrt() * torch.randn_like(mean)
-        return own + common, _divergence(mean, variance) + _divergence(shared_mean, shared_variance)
+        mean, variance = (
+            gain * (surprise - common),
+            (1 - gain + 1e-4) * torch.exp(mask * log_variance_correction),
+        )
+        unit_shock = mean + variance.sqrt() * torch.randn_like(mean)
+        return unit_shock + common, _divergence(mean, variance) + _divergence(
+            shared_mean, shared_variance
+        )
 
 
 def fit(history: History, days: int, settings: VaeSettings, seed: int) -> State:
@@ -135,7 +152,7 @@ def fit(history: History, days: int, settings: VaeSettings, seed: int) -> State:
     readings = np.vstack([readings, np.full((steps, len(history.units)), np.nan)])
     calendar = history.calendar(np.arange(known + steps))
     windows = max(4, _SERIES_PER_BATCH // len(history.units))
-    batches = min(settings.batches, max(_FEWEST_BATCHES, len(origins)))
+    batches = min(settings.batches, max(_MIN_BATCHES, len(origins)))
     draw = np.random.default_rng(seed)
     with repeatable(seed):
         network = _Network(len(history.units), settings.hidden, settings.factors)
@@ -149,7 +166,7 @@ def fit(history: History, days: int, settings: VaeSettings, seed: int) -> State:
             at = draw.choice(origins, windows)
             changes = (readings[at + ahead] - readings[at]) / history.scale[at]
             batch = _context(history, at), _tensor(calendar[at + ahead])
-            actual = _tensor(changes.clip(-_FARTHEST_PATH, _FARTHEST_PATH))
+            actual = _tensor(changes.clip(-_PATH_LIMIT, _PATH_LIMIT))
             optimiser.zero_grad()
             loss = network.loss(*batch, actual, history.per_day, settings.kl_weight)
             torch.autograd.backward(loss)
@@ -166,8 +183,8 @@ def sample(state: State, history: History, days: int, draws: Draws) -> Array:
     """Census by path, step and unit. A unit that training never saw has the mean loadings."""
     weights = {name: torch.tensor(value) for name, value in state["weights"].items()}
     trained = dict(zip(state["units"], weights["loadings"], strict=True))
-    usual = weights["loadings"].mean(0)
-    weights["loadings"] = torch.stack([trained.get(unit, usual) for unit in history.units])
+    mean_loadings = weights["loadings"].mean(0)
+    weights["loadings"] = torch.stack([trained.get(unit, mean_loadings) for unit in history.units])
     units, factors = weights["loadings"].shape
     network = _Network(units, len(weights["start.bias"]), factors)
     network.load_state_dict(weights)
@@ -185,18 +202,18 @@ def sample(state: State, history: History, days: int, draws: Draws) -> Array:
             step = network.decode(walk, calendar[at : at + 1])
             walk = step.shocked(shocks[part, at])
             changes[part, at] = (
-                base[at] + walk.passing + walk.lasting + step.noise * noise[part, at]
+                base[at] + walk.transient + walk.permanent + step.noise * noise[part, at]
             )
     paths: Array = history.level[-1] + history.scale[-1] * changes.numpy()
     return paths + history.profile(steps)
 
 
 def _context(history: History, origins: NDArray[np.int64]) -> Tensor:
-    return _tensor(history.context[origins].clip(-_FARTHEST_PATH, _FARTHEST_PATH))
+    return _tensor(history.context[origins].clip(-_PATH_LIMIT, _PATH_LIMIT))
 
 
-def _recur(cell: nn.GRUCell, seen: Tensor, hidden: Tensor) -> Tensor:
-    state: Tensor = cell(seen.flatten(0, 1), hidden.flatten(0, 1))
+def _recur(cell: nn.GRUCell, inputs: Tensor, hidden: Tensor) -> Tensor:
+    state: Tensor = cell(inputs.flatten(0, 1), hidden.flatten(0, 1))
     return state.view_as(hidden)
 
 

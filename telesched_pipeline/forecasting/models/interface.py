@@ -14,10 +14,10 @@ from telesched_pipeline.forecasting.panel import Array, Panel, Rows
 from telesched_pipeline.forecasting.signals import Design, signals_of
 
 State = dict[str, Any]  # JSON, so that it opens after any upgrade
-FEWEST_EXAMPLES = 200
+MIN_EXAMPLES = 200
 _WORKERS = min(4, os.cpu_count() or 1)
-_FEWEST_SEASONS = 4
-_SIZE_POWER = 0.5
+_MIN_SEASONS = 4
+_WEIGHT_POWER = 0.5
 
 T = TypeVar("T")
 
@@ -31,36 +31,42 @@ class Forecaster(Protocol):
     def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
         """Medians by row and horizon, from nothing later than each row's step. NaN for none.
 
-        A model that has its own idea of the spread gives pairs of median and spread.
+        A model that estimates its uncertainty gives pairs of median and spread.
         """
 
 
 class Examples(NamedTuple):
+    """The training rows of one horizon."""
+
     design: Design
-    change: Array
+    change: Array  # (census at the target - base) / scale
     weight: Array
+    # Forecasts from neighbouring origins overlap, so this many rows are one independent example.
     rows_per_observation: float
 
 
 class Pooled(ABC):
     """A regression for each horizon, over all units. Horizons are fitted in parallel."""
 
-    def rows(self, settings: ForecastSettings, clock: Clock) -> int:
+    def max_rows(self, settings: ForecastSettings, clock: Clock) -> int:
         return settings.max_training_rows
 
     @abstractmethod
-    def learn(self, examples: Examples, settings: ForecastSettings) -> State: ...
+    def learn(self, examples: Examples, settings: ForecastSettings) -> State:
+        """Fit one horizon's regression."""
 
     @abstractmethod
-    def change(self, design: Design, state: State) -> Array: ...
+    def change(self, design: Design, state: State) -> Array:
+        """Predict each row's distance from its base, in scales."""
 
     def fit(
         self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
     ) -> State | None:
         examples = {
-            h: panel.examples(h, self.rows(settings, panel.clock), settings.seed) for h in horizons
+            h: panel.examples(h, self.max_rows(settings, panel.clock), settings.seed)
+            for h in horizons
         }
-        usable = [horizon for horizon in horizons if len(examples[horizon].t) >= FEWEST_EXAMPLES]
+        usable = [horizon for horizon in horizons if len(examples[horizon].t) >= MIN_EXAMPLES]
         if not usable:
             return None
         signals = signals_of(panel)
@@ -70,7 +76,7 @@ class Pooled(ABC):
             design = signals.design(rows, horizon)
             change = (panel.actual(rows, horizon) - design.base) / design.scale
             # Errors count in patients, but a few large units must not decide everything.
-            weight = design.scale**_SIZE_POWER
+            weight = design.scale**_WEIGHT_POWER
             overlap = (horizon + 1) * len(change) / panel.is_open.sum()
             return self.learn(Examples(design, change, weight / weight.mean(), overlap), settings)
 
@@ -99,11 +105,11 @@ class PerUnit(ABC):
 
     @abstractmethod
     def seasons(self, settings: ForecastSettings) -> int:
-        """How much of the latest history to fit on."""
+        """The number of the latest seasons (days, or weeks for daily data) to fit on."""
 
     @abstractmethod
     def learn(self, values: Array, wall: Array, clock: Clock, settings: ForecastSettings) -> State:
-        """`values` begins with a reading. `wall` numbers its steps, and those after it."""
+        """Fit one unit. `values` begins with a reading, and `wall` has its wall-clock steps."""
 
     @abstractmethod
     def ahead(
@@ -114,7 +120,8 @@ class PerUnit(ABC):
         horizons: Sequence[int],
         clock: Clock,
         state: State,
-    ) -> Array: ...
+    ) -> Array:
+        """The medians for each origin in `t` and each horizon."""
 
     def fit(
         self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings
@@ -125,9 +132,9 @@ class PerUnit(ABC):
         for u, unit in enumerate(panel.units):
             read = np.flatnonzero(np.isfinite(panel.values[:, u]))
             read = read[read >= len(panel.values) - self.seasons(settings) * season]
-            if len(read) >= _FEWEST_SEASONS * season and np.ptp(panel.values[read, u]):
-                own = panel.values[read[0] :, u], panel.wall_steps[read[0] :]
-                jobs[unit] = delayed(self.learn)(*own, panel.clock, settings)
+            if len(read) >= _MIN_SEASONS * season and np.ptp(panel.values[read, u]):
+                series = panel.values[read[0] :, u], panel.wall_steps[read[0] :]
+                jobs[unit] = delayed(self.learn)(*series, panel.clock, settings)
         # Starting processes takes longer than a few fits do.
         states = Parallel(_WORKERS if len(jobs) > _WORKERS * 2 else 1)(jobs.values())
         return dict(zip(jobs, states, strict=True)) or None
@@ -135,16 +142,16 @@ class PerUnit(ABC):
     def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
         out = np.full((len(rows.t), len(horizons)), np.nan)
         for u, unit in enumerate(panel.units):
-            if unit in state and (own := rows.u == u).any():
+            if unit in state and (is_unit := rows.u == u).any():
                 start = np.isfinite(panel.values[:, u]).argmax()
-                series = panel.values[start:, u], panel.wall_steps[start:], rows.t[own] - start
-                out[own] = self.ahead(*series, horizons, panel.clock, state[unit])
+                series = panel.values[start:, u], panel.wall_steps[start:], rows.t[is_unit] - start
+                out[is_unit] = self.ahead(*series, horizons, panel.clock, state[unit])
         return out
 
 
 def _in_threads(function: Callable[[int], T], horizons: Sequence[int]) -> list[T]:
     from threadpoolctl import threadpool_limits
 
-    # The threads fill the cores already, and BLAS's own would only spin against them.
+    # The threads fill the cores already, and BLAS threads would only spin against them.
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(_WORKERS) as pool:
         return list(pool.map(function, horizons))

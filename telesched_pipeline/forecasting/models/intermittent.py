@@ -1,4 +1,9 @@
-"""The method of Teunter, Syntetos and Babai, for series that are mostly zero."""
+"""The method of Teunter, Syntetos and Babai (TSB), for series that are mostly zero.
+
+chance = the exponentially smoothed share of days with any use
+size   = the exponentially smoothed use on those days, in the item's units
+median = size * sqrt(2 - 1 / chance) if chance > 1/2, and otherwise 0, at every horizon
+"""
 
 from collections.abc import Sequence
 
@@ -13,8 +18,6 @@ _CHANCE_SMOOTHING, _SIZE_SMOOTHING = 0.02, 0.1
 
 
 class Tsb:
-    """It smooths the chance of any use and the size of a use apart, and gives their median."""
-
     def fit(self, panel: Panel, horizons: Sequence[int], settings: ForecastSettings) -> State:
         return {}
 

@@ -1,4 +1,13 @@
-"""A robust regression shared by all units, with corrections for each unit and time of day."""
+"""A robust regression shared by all units, with corrections for each unit and time of day.
+
+For one horizon, with inputs x and the target y = (census - base) / scale (see `signals`):
+
+    y = x . (shared coefficients + the unit's correction + the time band's correction)
+
+The shared coefficients minimise a weighted Huber loss plus a ridge penalty, by iteratively
+reweighted least squares. The corrections are then ridge regressions on what error remains, first by
+unit and then by time band, so that a group with few rows is shrunk toward the shared model.
+"""
 
 import numpy as np
 
@@ -7,30 +16,35 @@ from telesched_pipeline.forecasting.models.interface import Examples, Pooled, St
 from telesched_pipeline.forecasting.panel import Array
 from telesched_pipeline.forecasting.signals import Design
 
-_ROUNDS = 4
-_HUBER = 0.5  # in mean absolute errors
+_REWEIGHTINGS = 4
+_HUBER_THRESHOLD = 0.5  # in mean absolute errors
 
 
 class Linear(Pooled):
     def learn(self, examples: Examples, settings: ForecastSettings) -> State:
         design, change, weight = examples.design, examples.change, examples.weight
-        x, robust = _matrix(design), weight
+        x, robust_weight = _matrix(design), weight
         # A penalty counts in independent observations, of which a long horizon has fewer.
-        one = examples.rows_per_observation
-        for _ in range(_ROUNDS):  # reweighting brings least squares close to the median
-            shared = _ridge(x, change, robust, settings.linear.shared_penalty * one)
+        overlap = examples.rows_per_observation
+        for _ in range(_REWEIGHTINGS):  # reweighting brings least squares close to the median
+            shared = _ridge(x, change, robust_weight, settings.linear.shared_penalty * overlap)
             error = change - x @ shared
-            robust = weight / np.maximum(
-                1, np.abs(error) / max(_HUBER * np.abs(error).mean(), 1e-9)
+            robust_weight = weight / np.maximum(
+                1, np.abs(error) / max(_HUBER_THRESHOLD * np.abs(error).mean(), 1e-9)
             )
         penalties = {"unit": settings.linear.unit_penalty, "time": settings.linear.time_penalty}
         corrections: dict[str, dict[str, list[float]]] = {kind: {} for kind in penalties}
         for kind, groups in design.groups.items():
             for group in np.unique(groups):
-                at = groups == group
-                own = _ridge(x[at], error[at], robust[at] / weight[at], penalties[kind] * one)
-                error[at] -= x[at] @ own
-                corrections[kind][str(group)] = own.tolist()
+                in_group = groups == group
+                correction = _ridge(
+                    x[in_group],
+                    error[in_group],
+                    robust_weight[in_group] / weight[in_group],
+                    penalties[kind] * overlap,
+                )
+                error[in_group] -= x[in_group] @ correction
+                corrections[kind][str(group)] = correction.tolist()
         return {
             "columns": list(design.linear),
             "shared": shared.tolist(),

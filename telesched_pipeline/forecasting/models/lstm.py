@@ -1,4 +1,8 @@
-"""One LSTM for all units, which reads the last few seasons and gives every horizon."""
+"""One LSTM for all units, which reads the last few seasons and gives every horizon.
+
+The network maps a window of steps to (census at the target - the latest reading) / scale for each
+horizon. It is trained on the mean absolute error, so it estimates the median.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +11,7 @@ import numpy as np
 
 from telesched_pipeline.config import ForecastSettings
 from telesched_pipeline.forecasting.models import networks
-from telesched_pipeline.forecasting.models.interface import FEWEST_EXAMPLES, State
+from telesched_pipeline.forecasting.models.interface import MIN_EXAMPLES, State
 from telesched_pipeline.forecasting.panel import Array, Panel, Rows
 from telesched_pipeline.forecasting.signals import signals_of
 
@@ -21,11 +25,11 @@ class Lstm:
     ) -> State | None:
         import torch
 
-        own = settings.lstm
-        rows = panel.examples(horizons[-1], own.max_windows, settings.seed)
-        if len(rows.t) < FEWEST_EXAMPLES:
+        lstm_settings = settings.lstm
+        rows = panel.examples(horizons[-1], lstm_settings.max_windows, settings.seed)
+        if len(rows.t) < MIN_EXAMPLES:
             return None
-        steps = own.seasons * panel.clock.season
+        steps = lstm_settings.seasons * panel.clock.season
         windows, last, scale = _windows(panel, rows, steps)
         changes = np.column_stack([(panel.actual(rows, h) - last) / scale for h in horizons])
         x, y = torch.from_numpy(windows), torch.from_numpy(changes).float()
@@ -35,12 +39,12 @@ class Lstm:
             return (_forward(network, x[at])[known] - y[at][known]).abs().mean()
 
         def build() -> Any:
-            return _network(own.hidden, len(horizons))
+            return _network(lstm_settings.hidden, len(horizons))
 
-        weights = networks.train(build, loss, rows, horizons[-1], own, settings.seed)
+        weights = networks.train(build, loss, rows, horizons[-1], lstm_settings, settings.seed)
         return weights and {
             "steps": steps,
-            "hidden": own.hidden,
+            "hidden": lstm_settings.hidden,
             "horizons": list(horizons),
             "weights": weights,
         }

@@ -1,4 +1,7 @@
-"""Prophet, from the optional extra. It extends a fitted curve, and ignores later readings."""
+"""Prophet, from the optional extra: census = a piecewise linear trend + daily and weekly seasons.
+
+There is one model per unit, in patients. It extends the fitted curve, and ignores later readings.
+"""
 
 import logging
 from collections.abc import Sequence

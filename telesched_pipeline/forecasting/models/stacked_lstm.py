@@ -1,5 +1,8 @@
 """Two stacked LSTM layers that read 30 days of consumption, stock and admissions.
 
+The network maps a window to the 10th, 50th and 90th percentile of (use at the target - level) /
+scale for each horizon, and is trained on their pinball loss.
+
 Both forecasters give a spread beside each median, which calibration then scales to fit held-out
 errors: one takes it from the quantile head, and the other from passes with dropout left on.
 """
@@ -12,7 +15,7 @@ import pandas as pd
 
 from telesched_pipeline.config import ForecastSettings
 from telesched_pipeline.forecasting.models import networks
-from telesched_pipeline.forecasting.models.interface import FEWEST_EXAMPLES, State
+from telesched_pipeline.forecasting.models.interface import MIN_EXAMPLES, State
 from telesched_pipeline.forecasting.panel import Array, Panel, Rows
 from telesched_pipeline.forecasting.signals import signals_of
 
@@ -55,7 +58,7 @@ class StackedLstm:
             return np.asarray(self.outputs(network.eval(), windows, state).numpy())
 
     def outputs(self, network: Any, windows: Any, state: State) -> Any:
-        """By window and horizon: the median and the spread, in scales."""
+        """The median and the spread, in scales, by window and horizon."""
         import torch
 
         parts = torch.split(windows, _WINDOWS_AT_ONCE)
@@ -82,12 +85,12 @@ class StackedLstmDropout(StackedLstm):
 def _train(panel: Panel, horizons: Sequence[int], settings: ForecastSettings) -> State | None:
     import torch
 
-    own = settings.stacked_lstm
-    rows = panel.examples(horizons[-1], own.max_windows, settings.seed)
-    if len(rows.t) < FEWEST_EXAMPLES:
+    lstm_settings = settings.stacked_lstm
+    rows = panel.examples(horizons[-1], lstm_settings.max_windows, settings.seed)
+    if len(rows.t) < MIN_EXAMPLES:
         return None
     signals, names = signals_of(panel), list(_features(panel))
-    x = torch.from_numpy(_windows(panel, rows, own.days, names))
+    x = torch.from_numpy(_windows(panel, rows, lstm_settings.days, names))
     actual = np.column_stack([panel.actual(rows, h) for h in horizons])
     y = torch.from_numpy(
         (actual - signals.level[rows][:, None]) / signals.scale[rows][:, None]
@@ -100,10 +103,10 @@ def _train(panel: Panel, horizons: Sequence[int], settings: ForecastSettings) ->
         return torch.maximum(levels * miss, (levels - 1) * miss).mean()
 
     def build() -> Any:
-        return _network(len(names), len(horizons), own.hidden, own.dropout)
+        return _network(len(names), len(horizons), lstm_settings.hidden, lstm_settings.dropout)
 
-    weights = networks.train(build, loss, rows, horizons[-1], own, settings.seed)
-    shape = own.model_dump(include={"days", "hidden", "dropout", "passes"})
+    weights = networks.train(build, loss, rows, horizons[-1], lstm_settings, settings.seed)
+    shape = lstm_settings.model_dump(include={"days", "hidden", "dropout", "passes"})
     return weights and shape | {"features": names, "horizons": list(horizons), "weights": weights}
 
 
@@ -124,14 +127,14 @@ def _network(features: int, horizons: int, hidden: int, dropout: float) -> Any:
 
 
 def _forward(network: Any, windows: Any, passes: int = 1) -> Any:
-    """By window, horizon and quantile. The first layer has no dropout, so passes share it."""
+    """Outputs by window, horizon and quantile. Passes share the first layer: it has no dropout."""
     first = network["first"](windows)[0].repeat(passes, 1, 1)
     second = network["second"](network["dropout"](first))[0][:, -1]
     return network["head"](second).view(len(first), -1, len(_QUANTILES))
 
 
 def _features(panel: Panel) -> dict[str, Array]:
-    """Up to 17, by step and unit, each from that step and earlier ones alone."""
+    """Up to 17 features by step and item, each computed from that step and earlier ones."""
     if "lstm_features" in panel.memo:
         return dict(panel.memo["lstm_features"])
     steps, units = range(panel.first, panel.last + 1), range(len(panel.units))
@@ -143,16 +146,23 @@ def _features(panel: Panel) -> dict[str, Array]:
     }
     given["use"] = use = pd.DataFrame(panel.values).ffill()
     week, fortnight = (use.rolling(days, min_periods=1).mean() for days in (7, 14))
-    found = {**given, "use_7": week, "use_14": fortnight, "trend_sign": np.sign(week - fortnight)}
+    features = {
+        **given,
+        "use_7": week,
+        "use_14": fortnight,
+        "trend_sign": np.sign(week - fortnight),
+    }
     for name in given.keys() & {"stock", "use"}:
         series = given[name].ffill()
-        found[f"{name}_slope"] = series.diff(7) / 7
-        found[f"{name}_change"] = series.diff()
-        found[f"{name}_momentum_change"] = series.diff().diff()
-        found[f"{name}_share"] = series.diff() / series.shift().where(series.shift() > 0)
+        features[f"{name}_slope"] = series.diff(7) / 7
+        features[f"{name}_change"] = series.diff()
+        features[f"{name}_momentum_change"] = series.diff().diff()
+        features[f"{name}_share"] = series.diff() / series.shift().where(series.shift() > 0)
         if "admissions" in given:
-            found[f"{name}_per_admission"] = series / given["admissions"].clip(lower=1)
-    panel.memo["lstm_features"] = {name: found[name].to_numpy(np.float32) for name in sorted(found)}
+            features[f"{name}_per_admission"] = series / given["admissions"].clip(lower=1)
+    panel.memo["lstm_features"] = {
+        name: features[name].to_numpy(np.float32) for name in sorted(features)
+    }
     return _features(panel)
 
 

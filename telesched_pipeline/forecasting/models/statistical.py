@@ -1,4 +1,10 @@
-"""ARIMA and exponential smoothing. Parameters are fitted once; the filters then run on."""
+"""ARIMA and exponential smoothing, one model per unit, in patients.
+
+    Arima:  census[t] = mean of its hour + mean of its weekday + an ARIMA(p, d, q) error
+    Ets:    census[t + h] = level[t] + (phi + ... + phi^h) * trend[t] + the target's seasonal term
+
+Parameters are fitted once. The filters then run on over later readings with those parameters.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -27,12 +33,12 @@ class Arima(PerUnit):
         by_hour = (
             series.groupby(slot % per_day).mean().reindex(range(per_day)).fillna(series.mean())
         )
-        rest = series - by_hour.to_numpy()[slot % per_day]
-        by_day = rest.groupby(slot // per_day).mean().reindex(range(7)).fillna(0)
+        remainder = series - by_hour.to_numpy()[slot % per_day]
+        by_day = remainder.groupby(slot // per_day).mean().reindex(range(7)).fillna(0)
         means = by_hour.to_numpy()[week % per_day] + by_day.to_numpy()[week // per_day]
-        # Made first, because importing statsmodels turns its own warnings back on.
+        # The model is made first, because importing statsmodels turns its own warnings back on.
         model = _sarimax(values - means[slot], settings.arima.order)
-        with warnings.catch_warnings(action="ignore"):  # a poor fit loses on validation
+        with warnings.catch_warnings(action="ignore"):  # A poor fit loses on validation.
             fit = model.fit(disp=False, cov_type="none")
         return {
             "order": settings.arima.order,

@@ -1,4 +1,8 @@
-"""Boosted trees and a random forest. LightGBM grows both, since its text format is stable."""
+"""Boosted trees and a random forest. LightGBM grows both, since its text format is stable.
+
+Each horizon has one model for all units, of (census - base) / scale (see `signals`). Boosting
+minimises a Huber loss whose threshold is the target's mean size, and the forest squared error.
+"""
 
 from typing import Any
 
@@ -22,28 +26,32 @@ _COMMON = {
 
 
 class LightGbm(Pooled):
-    def rows(self, settings: ForecastSettings, clock: Clock) -> int:
-        most = settings.max_training_rows
-        return most if clock.daily else min(most, settings.lightgbm.hourly_rows)
+    def max_rows(self, settings: ForecastSettings, clock: Clock) -> int:
+        limit = settings.max_training_rows
+        return limit if clock.daily else min(limit, settings.lightgbm.hourly_rows)
 
-    def parameters(self, settings: ForecastSettings, spread: float) -> dict[str, Any]:
-        own = settings.lightgbm
+    def parameters(self, settings: ForecastSettings, huber_threshold: float) -> dict[str, Any]:
+        tree_settings = settings.lightgbm
         return {
             "objective": "huber",
-            "alpha": spread,
-            "num_iterations": own.trees,
-            "num_leaves": own.leaves,
-            "learning_rate": own.learning_rate,
-            "min_data_in_leaf": own.min_leaf_rows,
-            "feature_fraction": own.feature_share,
+            "alpha": huber_threshold,
+            "num_iterations": tree_settings.trees,
+            "num_leaves": tree_settings.leaves,
+            "learning_rate": tree_settings.learning_rate,
+            "min_data_in_leaf": tree_settings.min_leaf_rows,
+            "feature_fraction": tree_settings.feature_share,
         }
 
     def learn(self, examples: Examples, settings: ForecastSettings) -> State:
         import lightgbm
 
         design, change, weight, _ = examples
-        spread = max(float(np.abs(change).mean()), 1e-3)
-        parameters = {**_COMMON, **self.parameters(settings, spread), "seed": settings.seed}
+        huber_threshold = max(float(np.abs(change).mean()), 1e-3)
+        parameters = {
+            **_COMMON,
+            **self.parameters(settings, huber_threshold),
+            "seed": settings.seed,
+        }
         trees = parameters.pop("num_iterations")
         data = lightgbm.Dataset(_matrix(design).dropna(axis=1, how="all"), change, weight=weight)
         return {"trees": lightgbm.train(parameters, data, trees).model_to_string()}
@@ -57,16 +65,16 @@ class LightGbm(Pooled):
 
 
 class RandomForest(LightGbm):
-    def parameters(self, settings: ForecastSettings, spread: float) -> dict[str, Any]:
-        own = settings.random_forest
+    def parameters(self, settings: ForecastSettings, huber_threshold: float) -> dict[str, Any]:
+        tree_settings = settings.random_forest
         return {
             "boosting": "rf",
             "bagging_fraction": 0.63,
             "bagging_freq": 1,
-            "num_iterations": own.trees,
-            "num_leaves": own.leaves,
-            "min_data_in_leaf": own.min_leaf_rows,
-            "feature_fraction_bynode": own.feature_share,
+            "num_iterations": tree_settings.trees,
+            "num_leaves": tree_settings.leaves,
+            "min_data_in_leaf": tree_settings.min_leaf_rows,
+            "feature_fraction_bynode": tree_settings.feature_share,
         }
 
 

@@ -1,0 +1,57 @@
+"""Seasonal profiles that use nothing later than the step at which they are read.
+
+For a cycle of P steps, a reading's deviation is its distance from the mean of the P steps centred
+on it. The profile of a slot of the cycle (an hour of the day, say) is
+
+    sum of w^age * deviation / (sum of w^age + shrinkage),      w = 0.5^(1 / half life)
+
+over that slot's past cycles, in patients. A centred mean looks half a cycle ahead, so a profile is
+always read from a cycle that lies at least that far back.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from telesched_pipeline.forecasting.panel import Array
+
+# Deviations are cut off at this many mean absolute deviations, so that a typing error is harmless.
+OUTLIER_LIMIT = 4
+
+
+class Smoothing(NamedTuple):
+    half_life_cycles: float
+    # The profile starts as if it had seen this many deviations of zero.
+    shrinkage: float
+
+
+class SeasonalProfile:
+    """The usual deviation of each unit at each slot of a cycle of `period` steps."""
+
+    def __init__(
+        self, series: pd.DataFrame, wall_steps: Array, period: int, smoothing: Smoothing
+    ) -> None:
+        self.period, self.wall_steps = period, wall_steps - wall_steps.min()
+        centre = series.rolling(period, center=True, min_periods=max(1, 2 * period // 3)).mean()
+        deviation = series - centre
+        limit = OUTLIER_LIMIT * deviation.abs().ewm(halflife=4 * period).mean()
+
+        observed = self.wall_steps[: len(series)]
+        cycles = observed.max(initial=0) // period + 1
+        slots = np.full((cycles * period, series.shape[1]), np.nan)
+        slots[observed] = deviation.clip(-limit, limit)
+        by_cycle = slots.reshape(cycles, -1)
+        decay = [1, -(0.5 ** (1 / smoothing.half_life_cycles))]
+        total = lfilter([1], decay, np.nan_to_num(by_cycle), axis=0)
+        count = lfilter([1], decay, np.isfinite(by_cycle), axis=0)
+        self.means = (total / (count + smoothing.shrinkage)).reshape(cycles * period, -1)
+
+    def at(self, origins: Array, horizon: int) -> Array:
+        """The profile `horizon` steps after each origin, as known at the origin, for every unit."""
+        target = self.wall_steps[origins + horizon]
+        # Two more steps allow for a change of the clocks inside the centred window.
+        latest_known = self.wall_steps[origins] - self.period // 2 - 2
+        slot = target + self.period * ((latest_known - target) // self.period)
+        return np.where(slot[:, None] >= 0, self.means[slot.clip(0)], 0)
