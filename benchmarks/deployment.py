@@ -45,13 +45,13 @@ def scenario_models() -> None:
     """All trained before the replay's period, and scored on its weeks."""
     _, history, settings = real_network()
     weeks = ((LAST - FIRST).days - settings.scenarios.days) // 7 + 1
-    own = settings.scenarios.model_copy(update={"held_out_weeks": weeks})
-    print(generators.contest(history, own).round(3).to_string(index=False))
+    scenario_settings = settings.scenarios.model_copy(update={"held_out_weeks": weeks})
+    print(generators.contest(history, scenario_settings).round(3).to_string(index=False))
     started = time.monotonic()
-    known = history.until(FIRST, own.history_days)
-    vae = generators.train("vae", known, own)
+    known = history.until(FIRST, scenario_settings.history_days)
+    vae = generators.train("vae", known, scenario_settings)
     trained = time.monotonic()
-    vae.sample(known, own.model_copy(update={"paths": 1000}))
+    vae.sample(known, scenario_settings.model_copy(update={"paths": 1000}))
     row("VAE", f"trains in {trained - started:.1f} s", f"{time.monotonic() - trained:.2f} s")
 
 
@@ -111,15 +111,14 @@ def large(limits: bool) -> None:
 
     listings = as_listings()
     for day in (FIRST, FIRST + timedelta(7)):
-        started = time.monotonic()
         week = _week(network, need(day), listings, day)
-        plan, seconds = week.plan(), time.monotonic() - started
+        plan = week.plan()
         listings = as_listings(pd.concat([listings, plan.listings]))
     cost = week.expected_cost(plan.listings)
     started, eve = time.monotonic(), FIRST + timedelta(15)
     called = call_in(network, need(eve), listings, eve)["called"].sum()
     row(
-        f"{len(plan.listings)} listed in {seconds:.0f} s",
+        f"{len(plan.listings)} listed in {plan.seconds:.0f} s ({plan.status})",
         f"cost {cost:.1f}, {100 * (cost / plan.bound - 1):.2f}% over its bound",
         f"{called} called in {time.monotonic() - started:.1f} s",
     )

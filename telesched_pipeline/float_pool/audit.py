@@ -1,4 +1,4 @@
-"""A plan against the rules, row by row and without the solver's model."""
+"""Check a plan against the rules, row by row and without the solver's model."""
 
 from datetime import date
 from itertools import pairwise
@@ -15,7 +15,7 @@ _LISTED = ["date", "nurse", "shift", "from_unit", "to_unit", "days"]
 
 
 def audit_list(network: Network, before: pd.DataFrame, after: pd.DataFrame) -> list[Finding]:
-    """What the new listings break. Earlier ones were judged under the rules of their own day."""
+    """Return the rules that new listings break. Earlier ones were judged on their own day."""
     merged = after.merge(before[_LISTED].drop_duplicates(), how="left", indicator=True)
     is_new = (merged["_merge"] == "left_only").to_numpy()
     new = after[is_new]
@@ -42,7 +42,7 @@ def audit_list(network: Network, before: pd.DataFrame, after: pd.DataFrame) -> l
 
 
 def audit_calls(network: Network, listings: pd.DataFrame, first: date, last: date) -> list[Finding]:
-    """What the call-ins that start from `first` to `last` break."""
+    """Return the rules that are broken by the call-ins that start from `first` to `last`."""
     rules = network.rules
     decided = listings[listings["date"] <= pd.Timestamp(last)]
     decided = decided.assign(is_new=decided["date"] >= pd.Timestamp(first))
@@ -54,7 +54,7 @@ def audit_calls(network: Network, listings: pd.DataFrame, first: date, last: dat
     hospitals = remote["to_unit"].map(network.hospital_of)
     weekly = remote.groupby(["week", hospitals]).agg(days=("days", "sum"), new=("is_new", "any"))
     allowed = [hospital_allowance(network, week) for week, _ in weekly.index]
-    idle = decided[~decided["called"]].groupby(["nurse", "week"])["is_new"].agg(["size", "any"])
+    uncalled = decided[~decided["called"]].groupby(["nurse", "week"])["is_new"].agg(["size", "any"])
     return blocks(
         nurse_can_go=(
             (~can_go(network, sent[sent["is_new"]])).sum(),
@@ -70,22 +70,23 @@ def audit_calls(network: Network, listings: pd.DataFrame, first: date, last: dat
         ),
     ) + warnings(
         uncalled_per_week=(
-            (idle["any"] & (idle["size"] > rules.max_uncalled_per_week)).sum(),
+            (uncalled["any"] & (uncalled["size"] > rules.max_uncalled_per_week)).sum(),
             "A nurse is stood down more often than the limit, since calling would break a rule.",
         ),
     )
 
 
 def _too_close(network: Network, listings: pd.DataFrame) -> int:
+    """Count a nurse's successive listings that overlap, or have too few home shifts between."""
     if listings.empty:
         return 0
     dates = pd.date_range(listings["date"].min(), listings["date"].max())
     duty = pd.DataFrame(network.on_duty(dates), network.nurses.index, dates)
     count = 0
-    for nurse, own in listings.sort_values("date").groupby("nurse"):
-        for one, two in pairwise(own.itertuples()):
-            if (one.is_new or two.is_new) and nurse in duty.index:
-                back = one.date + pd.Timedelta(days=one.days)
-                at_home = duty.loc[nurse, back : two.date - pd.Timedelta(days=1)].sum()
-                count += two.date < back or at_home < network.rules.home_shifts_between_trips
+    for nurse, nurse_listings in listings.sort_values("date").groupby("nurse"):
+        for earlier, later in pairwise(nurse_listings.itertuples()):
+            if (earlier.is_new or later.is_new) and nurse in duty.index:
+                back = earlier.date + pd.Timedelta(days=earlier.days)
+                at_home = duty.loc[nurse, back : later.date - pd.Timedelta(days=1)].sum()
+                count += later.date < back or at_home < network.rules.home_shifts_between_trips
     return int(count)

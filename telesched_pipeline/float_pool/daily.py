@@ -22,7 +22,7 @@ Decided = tuple[pd.DataFrame, list[Finding]]
 def in_horizon(
     rows: pd.DataFrame, day: date, days_back: int, rules: DeploymentSettings
 ) -> pd.DataFrame:
-    """The rows without a date, and those that a plan made on `day` can touch."""
+    """Keep the rows without a date, and those that a plan made on `day` can touch."""
     last = listed_through(day, rules.notice_days) + timedelta(LONGEST_SECONDMENT)
     dates = pd.to_datetime(rows["date"])
     near = dates.between(pd.Timestamp(day - timedelta(days_back)), pd.Timestamp(last))
@@ -38,7 +38,7 @@ def known_units(
 
 
 def with_calls(plan: pd.DataFrame, calls: pd.DataFrame) -> pd.DataFrame:
-    """The plan's listings. One that was never decided counts as not called."""
+    """Join the calls to the plan's listings. One that was never decided counts as not called."""
     rows = plan.merge(calls[["date", "nurse", "called"]], how="left")
     return as_listings(rows.assign(called=rows["called"].eq(True)))
 
@@ -50,7 +50,7 @@ def extend_list(
     complete_on: date | None,
     day: date,
 ) -> Decided:
-    """The list with the days that are due since `complete_on`, when it last had them all."""
+    """Add the days that have come due since `complete_on`, when the list last lacked none."""
     notice = network.rules.notice_days
     done = [day, *listings["date"].dt.date]
     done += [listed_through(complete_on, notice)] if complete_on else []
@@ -62,26 +62,26 @@ def extend_list(
     for _, week in pd.Series(ready.date).groupby((due.max() - ready).days // 7, sort=False):
         new = Week(network, network.need(scenarios), planned, day, week.min(), week.max()).plan()
         planned = as_listings(pd.concat([planned, new.listings]))
-    rushed = planned[len(listings) :]["date"] < pd.Timestamp(day + timedelta(notice))
+    is_short_notice = planned[len(listings) :]["date"] < pd.Timestamp(day + timedelta(notice))
     lacking = "scenarios" if scenarios.empty else "a row in inbox/staffing"
-    doubts = {
+    counts_and_messages = {
         INCOMPLETE: (
             len(due) - len(ready),
             f"Days have no on-call list yet, for want of {lacking}.",
         ),
-        "notice_days": (rushed.sum(), f"Listings give less than {notice} days of notice."),
+        "notice_days": (is_short_notice.sum(), f"Listings give less than {notice} days of notice."),
         "staffing_is_known": (
             unstaffed[: len(ready)].sum(),
             "Shifts without staffing get no one on call.",
         ),
     }
-    return planned, audit_list(network, listings, planned) + warnings(**doubts)
+    return planned, audit_list(network, listings, planned) + warnings(**counts_and_messages)
 
 
 def tomorrow(
     network: Network, scenarios: pd.DataFrame, listings: pd.DataFrame, day: date
 ) -> Decided:
-    """The listings that start on the next day, decided."""
+    """Decide the listings that start on the next day, and return them."""
     start = day + timedelta(1)
     if len(scenarios):
         listings = call_in(network, network.need(scenarios), listings, day)

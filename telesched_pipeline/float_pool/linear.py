@@ -1,10 +1,16 @@
 """A sparse linear program, built from arrays and solved by OR-Tools.
 
-Limits count iterations or nodes and never seconds, so a busy machine gives the same plan.
+    minimise    constant + cost @ x
+    subject to  matrix @ x <= the constraints' upper bounds
+                0 <= x <= the variables' upper bounds, with some of x integer
+
+The solvers are limited in nodes or iterations, never in seconds, so that a busy machine gives the
+same plan as an idle one.
 """
 
+import time
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,104 +18,148 @@ from scipy import sparse
 
 Array = NDArray[np.float64]
 Index = NDArray[np.int64]
+Status = Literal["optimal", "feasible", "approximate"]
 
-_MOST_NODES = 200
-_MOST_ITERATIONS = 6000
+# Stands in an array of constraints wherever none is needed. Terms added to it are dropped.
+NO_CONSTRAINT = -1
+_NODE_LIMIT = 200
+_ITERATION_LIMIT = 6000
 
 
 @dataclass(frozen=True)
 class Solution:
-    """No solution costs less than `bound`."""
+    """The variables' values and their cost. No solution costs less than `bound`.
+
+    The status is "optimal" if the cost is within the requested gap of the bound, and "feasible" if
+    the search stopped before that. It is "approximate" for a relaxation, whose values may be
+    fractions and may break a constraint slightly.
+    """
 
     values: Array
     cost: float
     bound: float
+    status: Status
+    seconds: float
+
+
+class _Arrays(NamedTuple):
+    variable_bounds: Array
+    cost: Array
+    is_integer: Array
+    constraint_bounds: Array
+    matrix: sparse.csr_matrix
 
 
 class Program:
-    """Minimise cost, with each variable between 0 and its limit and each row at most its own."""
+    """Variables and constraints are added in blocks, and known by arrays of their positions."""
 
     def __init__(self) -> None:
         self.constant = 0.0
         self._variables: list[Array] = [np.empty((3, 0))]
-        self._limits: list[Array] = [np.empty(0)]
+        self._constraint_bounds: list[Array] = [np.empty(0)]
         self._terms: list[Array] = [np.empty((3, 0))]
 
-    def variables(self, most: ArrayLike, cost: ArrayLike = 0, whole: bool = False) -> Index:
-        """One variable for each element of `most`."""
+    def add_variables(
+        self, upper_bound: ArrayLike, cost: ArrayLike = 0, integer: bool = False
+    ) -> Index:
+        """Add a variable for each upper bound, and return their positions in the same shape."""
         start = sum(block.shape[1] for block in self._variables)
-        self._variables.append(_flat(most, cost, whole))
-        return (start + np.arange(np.size(most))).reshape(np.shape(most))
+        self._variables.append(_broadcast_flat(upper_bound, cost, integer))
+        return (start + np.arange(np.size(upper_bound))).reshape(np.shape(upper_bound))
 
-    def rows(self, most: ArrayLike) -> Index:
-        start = sum(map(len, self._limits))
-        self._limits.append(np.ravel(most).astype(float))
-        return (start + np.arange(np.size(most))).reshape(np.shape(most))
+    def add_constraints(self, upper_bound: ArrayLike) -> Index:
+        """Add an empty constraint for each upper bound, and return their positions likewise."""
+        start = sum(map(len, self._constraint_bounds))
+        self._constraint_bounds.append(np.ravel(upper_bound).astype(float))
+        return (start + np.arange(np.size(upper_bound))).reshape(np.shape(upper_bound))
 
-    def add(self, rows: ArrayLike, variables: ArrayLike, weight: ArrayLike = 1) -> None:
-        """Add terms to rows, broadcasting the three. Row -1 stands for no row."""
-        terms = _flat(rows, variables, weight)
-        self._terms.append(terms[:, terms[0] >= 0])
+    def add_terms(
+        self, constraints: ArrayLike, variables: ArrayLike, coefficient: ArrayLike = 1
+    ) -> None:
+        """Add coefficient * variable to the left side of each constraint. The three broadcast."""
+        terms = _broadcast_flat(constraints, variables, coefficient)
+        self._terms.append(terms[:, terms[0] != NO_CONSTRAINT])
 
     def solve(self, gap: float = 1e-6) -> Solution:
-        """In whole numbers where they were asked for, by SCIP."""
+        """Solve the integer program with SCIP, to this relative gap or to the node limit."""
         from ortools.linear_solver.python import model_builder_helper as builder
 
-        most, cost, whole, limits, matrix = self._arrays()
-        if not len(most):
-            return Solution(most, self.constant, self.constant)
+        started = time.monotonic()
+        variable_bounds, cost, is_integer, constraint_bounds, matrix = self._arrays()
+        if not len(cost):
+            return Solution(np.empty(0), self.constant, self.constant, "optimal", 0.0)
         model: Any = builder.ModelBuilderHelper()
-        floors = np.full(len(limits), -np.inf)
-        model.fill_model_from_sparse_data(0 * most, most, cost, floors, limits, matrix)
-        for variable in np.flatnonzero(whole):
+        unbounded_below = np.full(len(constraint_bounds), -np.inf)
+        model.fill_model_from_sparse_data(
+            np.zeros(len(cost)), variable_bounds, cost, unbounded_below, constraint_bounds, matrix
+        )
+        for variable in np.flatnonzero(is_integer):
             model.set_var_integrality(int(variable), True)
         solver = builder.ModelSolverHelper("scip")
         solver.set_solver_specific_parameters(
-            f"limits/gap = {gap}\nlimits/totalnodes = {_MOST_NODES}\n"
+            f"limits/gap = {gap}\nlimits/totalnodes = {_NODE_LIMIT}\n"
             "separating/maxroundsroot = 5\npresolving/maxrestarts = 0\nmisc/usesymmetry = 0\n"
             "propagating/probing/maxprerounds = 0"
         )
         solver.solve(model)
         if not solver.has_solution():
             raise RuntimeError(f"SCIP found no plan: {solver.status()}")
-        values = np.where(whole, solver.variable_values().round(), solver.variable_values())
-        total = float(cost @ values)
-        bound = min(total, solver.best_objective_bound()) if whole.any() else total
-        return Solution(values, total + self.constant, bound + self.constant)
+        values = np.where(is_integer, solver.variable_values().round(), solver.variable_values())
+        objective = float(cost @ values)
+        bound = min(objective, solver.best_objective_bound()) if is_integer.any() else objective
+        return Solution(
+            values=values,
+            cost=objective + self.constant,
+            bound=bound + self.constant,
+            status="optimal" if solver.status() == builder.SolveStatus.OPTIMAL else "feasible",
+            seconds=time.monotonic() - started,
+        )
 
-    def relax(self, tolerance: float, close_bound: bool = False) -> Solution:
-        """In fractions, by PDLP. Its values are approximate, but the bound always holds.
+    def solve_relaxation(self, tolerance: float, tight_bound: bool = False) -> Solution:
+        """Solve the linear relaxation with PDLP. The values are approximate; the bound is valid.
 
-        With `close_bound` it goes on until the bound, too, is within the tolerance of the cost.
+        With `tight_bound`, PDLP goes on until the bound too is within the tolerance of the cost.
         """
         from ortools.pdlp import solvers_pb2
         from ortools.pdlp.python import pdlp
 
-        most, cost, _, limits, matrix = self._arrays()
+        started = time.monotonic()
+        variable_bounds, cost, _, constraint_bounds, matrix = self._arrays()
         problem = pdlp.QuadraticProgram()
         problem.objective_vector, problem.constraint_matrix = cost, sparse.csc_matrix(matrix)
-        problem.constraint_lower_bounds = np.full(len(limits), -np.inf)
-        problem.constraint_upper_bounds = limits
-        problem.variable_lower_bounds, problem.variable_upper_bounds = 0 * most, most
+        problem.constraint_lower_bounds = np.full(len(constraint_bounds), -np.inf)
+        problem.constraint_upper_bounds = constraint_bounds
+        problem.variable_lower_bounds = np.zeros(len(cost))
+        problem.variable_upper_bounds = variable_bounds
         options = solvers_pb2.PrimalDualHybridGradientParams(num_threads=1, verbosity_level=0)
-        options.handle_some_primal_gradients_on_finite_bounds_as_residuals = not close_bound
-        options.termination_criteria.iteration_limit = _MOST_ITERATIONS
+        options.handle_some_primal_gradients_on_finite_bounds_as_residuals = not tight_bound
+        options.termination_criteria.iteration_limit = _ITERATION_LIMIT
         criteria = options.termination_criteria.simple_optimality_criteria
         criteria.eps_optimal_relative = criteria.eps_optimal_absolute = tolerance
         result = pdlp.primal_dual_hybrid_gradient(problem, options)
-        values, prices = np.asarray(result.primal_solution), np.minimum(result.dual_solution, 0)
-        # Every variable has a finite limit, so any prices give a Lagrangian bound.
-        bound = prices @ limits + np.minimum(cost - matrix.T @ prices, 0) @ most
-        return Solution(values, float(cost @ values) + self.constant, float(bound) + self.constant)
+        values, duals = np.asarray(result.primal_solution), np.minimum(result.dual_solution, 0)
+        # Every variable has a finite upper bound, so any duals give a Lagrangian bound.
+        reduced_cost = cost - matrix.T @ duals
+        bound = duals @ constraint_bounds + np.minimum(reduced_cost, 0) @ variable_bounds
+        return Solution(
+            values=values,
+            cost=float(cost @ values) + self.constant,
+            bound=float(bound) + self.constant,
+            status="approximate",
+            seconds=time.monotonic() - started,
+        )
 
-    def _arrays(self) -> tuple[Array, Array, Array, Array, sparse.csr_matrix]:
-        most, cost, whole = np.hstack(self._variables)
-        limits, (rows, variables, weights) = np.hstack(self._limits), np.hstack(self._terms)
-        at = rows.astype(np.int64), variables.astype(np.int64)
-        matrix = sparse.csr_matrix((weights, at), shape=(len(limits), len(most)))
+    def _arrays(self) -> _Arrays:
+        variable_bounds, cost, is_integer = np.hstack(self._variables)
+        constraint_bounds = np.hstack(self._constraint_bounds)
+        constraints, variables, coefficients = np.hstack(self._terms)
+        positions = constraints.astype(np.int64), variables.astype(np.int64)
+        shape = len(constraint_bounds), len(cost)
+        matrix = sparse.csr_matrix((coefficients, positions), shape=shape)
         matrix.eliminate_zeros()
-        return most, cost, whole, limits, matrix
+        return _Arrays(variable_bounds, cost, is_integer, constraint_bounds, matrix)
 
 
-def _flat(*arrays: ArrayLike) -> Array:
-    return np.array([each.ravel() for each in np.broadcast_arrays(*arrays)], float)
+def _broadcast_flat(*arrays: ArrayLike) -> Array:
+    """Broadcast the arrays together, and return each as one row."""
+    return np.array([array.ravel() for array in np.broadcast_arrays(*arrays)], float)

@@ -12,7 +12,7 @@ from telesched_pipeline.float_pool.trips import by_day, crosses_hospitals, monda
 def staffing_rows(
     network: Network, need: Need, listings: pd.DataFrame, dates: pd.DatetimeIndex
 ) -> pd.DataFrame:
-    """Means over the paths, for each date and post at which need and staffing are known."""
+    """Return means over the paths, for each date and post whose need and staffing are known."""
     needed, staffed = need.on(dates), network.staffed(dates)
     gained = moved(network, listings, dates)
     columns = {
@@ -49,39 +49,43 @@ def summary(network: Network, outcomes: pd.DataFrame, listings: pd.DataFrame) ->
 
 
 def gini(values: Array) -> float:
-    """0 when all are equal, 1 when one has everything."""
+    """Return the Gini coefficient: 0 when all are equal, and 1 when one has everything."""
     if len(values) < 2 or not values.sum():
         return np.nan
     return float(np.abs(values[:, None] - values).sum() / (2 * (len(values) - 1) * values.sum()))
 
 
 def _hires(shortage: Array, target: float, balanced: bool) -> int:
-    """Stationary nurses to add until the shortage, by date and post, falls to the target.
+    """Count the stationary hires that bring the shortage, by date and post, down to the target.
 
     Balanced hiring gives every post one before any gets two. Either way the neediest goes first.
     """
     hired = np.zeros(shortage.shape[1])
     for count in itertools.count():
-        left = (shortage - hired).clip(0)
-        if left.sum() <= target + 1e-9:
+        remaining = (shortage - hired).clip(0)
+        if remaining.sum() <= target + 1e-9:
             return count
-        relief = left.clip(max=1).sum(0)
+        relief = remaining.clip(max=1).sum(0)
         hired[np.argmax(np.where(hired == hired.min(), relief, -1) if balanced else relief)] += 1
     raise AssertionError
 
 
 def _fairness(network: Network, sent: pd.DataFrame, dates: pd.DatetimeIndex) -> dict[str, float]:
     nurses, hospital = network.nurses, network.hospital_of
-    at, day = np.nonzero(network.on_duty(dates))
-    shifts = pd.DataFrame({"nurse": nurses.index[at], "date": dates[day]})
+    nurse_index, day = np.nonzero(network.on_duty(dates))
+    shifts = pd.DataFrame({"nurse": nurses.index[nurse_index], "date": dates[day]})
     shifts = shifts.merge(by_day(sent)[["nurse", "date", "to_unit"]], how="left")
     worked_at = shifts["to_unit"].fillna(shifts["nurse"].map(nurses["unit"])).map(hospital)
     counts = worked_at.groupby([shifts["nurse"], worked_at]).size()
     reach = network.open_routes.groupby("team")["to_unit"].unique()
     variety = []
-    for nurse, own in counts.groupby(level=0):
-        units = [nurses.at[nurse, "unit"], *reach.get(nurses.at[nurse, "team"], [])]
-        variety.append(gini(own[nurse].reindex(hospital[units].unique(), fill_value=0).to_numpy()))
+    for nurse, by_hospital in counts.groupby(level=0):
+        units = [
+            nurses.at[nurse, "unit"],
+            *reach.get(nurses.at[nurse, "team"], []),
+        ]
+        in_reach = by_hospital[nurse].reindex(hospital[units].unique(), fill_value=0)
+        variety.append(gini(in_reach.to_numpy()))
     varied = pd.Series(variety, dtype=float).dropna()
     weekly = worked_at.groupby([shifts["nurse"], monday(shifts["date"])]).nunique().groupby(level=0)
     visits = sent[crosses_hospitals(network, sent)]

@@ -24,10 +24,10 @@ class Need:
     nurses: Array
 
     def on(self, dates: pd.DatetimeIndex) -> Array:
-        """The last day stands for those after it, into which a secondment can run."""
-        at = np.asarray((dates - pd.Timestamp(self.first)).days)
-        values = self.nurses[:, at.clip(0, self.nurses.shape[1] - 1)]
-        return np.where((at >= 0)[:, None], values, np.nan)
+        """Return the need on these dates. The last day stands for those after it."""
+        day = np.asarray((dates - pd.Timestamp(self.first)).days)
+        values = self.nurses[:, day.clip(0, self.nurses.shape[1] - 1)]
+        return np.where((day >= 0)[:, None], values, np.nan)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Network:
     rules: DeploymentSettings
 
     def __post_init__(self) -> None:
-        units, ratios = set(self.units["unit"]), self._ratios
+        units, ratios = set(self.units["unit"]), self._patients_per_nurse
         places = units | set(self.hospital_of)
         ends = () if self.routes is None else (*self.routes["source"], *self.routes["target"])
         acuities = {
@@ -78,17 +78,17 @@ class Network:
         return pd.MultiIndex.from_product([self.shifts, sorted(self.units["unit"])], names=names)
 
     def post(self, shifts: pd.Series, units: pd.Series) -> NDArray[np.int64]:
-        """Positions in `posts`, and -1 for what is none."""
+        """Return each shift and unit's position in `posts`, or -1 if it is not a post."""
         return np.asarray(self.posts.get_indexer(list(zip(shifts, units, strict=True))), np.int64)
 
     @cached_property
     def hospital_of(self) -> pd.Series:
-        """A unit that has no hospital counts as one."""
+        """Each unit's hospital. A unit without one counts as a hospital of its own."""
         return self.units["hospital"].fillna(self.units["unit"]).set_axis(self.units["unit"])
 
     @cached_property
     def nurses(self) -> pd.DataFrame:
-        """By name. The nurses of a team have the same home, shift, pod and certification."""
+        """The pool by name. A team's nurses have the same home, shift, pod and certification."""
         nurses = self.pool.drop_duplicates("nurse").set_index("nurse").sort_index()
         alike = ["unit", "shift", "pod", "certified"]
         return nurses[alike].assign(team=nurses.groupby(alike, dropna=False).ngroup())
@@ -108,7 +108,7 @@ class Network:
         return routes.astype({"team": int, "days": int, "cost": float})
 
     def on_duty(self, dates: pd.DatetimeIndex) -> NDArray[np.bool_]:
-        """By nurse and date."""
+        """Return whether the nurse is on duty, by nurse and date."""
         duty = np.zeros((len(self.nurses), len(dates)), bool)
         nurse = self.nurses.index.get_indexer(self.pool["nurse"])
         duty[nurse[self.pool["date"].isna()]] = True
@@ -117,7 +117,7 @@ class Network:
         return duty
 
     def staffed(self, dates: pd.DatetimeIndex) -> Array:
-        """Nurses by date and post, with the pool at home. NaN where staffing is not known."""
+        """Return the nurses by date and post with the pool at home, or NaN where not known."""
         rows = self.staffing[self.staffing["date"].isin(dates)]
         post = self.post(rows["shift"], rows["unit"])
         nurses = np.full((len(dates), len(self.posts)), np.nan)
@@ -128,7 +128,7 @@ class Network:
         return nurses
 
     def need(self, census: pd.DataFrame) -> Need:
-        """From rows of scenario, date, shift, unit and census. A fraction of a nurse counts."""
+        """Turn rows of scenario, date, shift, unit and census into nurses, fractions included."""
         path, paths = pd.factorize(census["scenario"])
         first = census["date"].min()
         day = (census["date"] - first).dt.days.to_numpy()
@@ -136,11 +136,11 @@ class Network:
         patients = np.full((len(paths), day.max() + 1, len(self.posts)), np.nan)
         known = post >= 0
         patients[path[known], day[known], post[known]] = census["census"].to_numpy(float)[known]
-        ratios = [self._ratios[self._acuity[unit]] for _, unit in self.posts]
+        ratios = [self._patients_per_nurse[self._acuity[unit]] for _, unit in self.posts]
         return Need(first.date(), patients / ratios)
 
     @cached_property
-    def _ratios(self) -> dict[str, float]:
+    def _patients_per_nurse(self) -> dict[str, float]:
         return {plain(acuity): ratio for acuity, ratio in self.nursing.patients_per_nurse.items()}
 
     @cached_property
@@ -152,7 +152,10 @@ class Network:
         """Without a list, a nurse may work at the acuity of the home unit or a lighter one."""
         if isinstance(certified, str):
             return self._acuity[unit] in map(plain, certified.split(";"))
-        return self._ratios[self._acuity[unit]] >= self._ratios[self._acuity[home]]
+        return (
+            self._patients_per_nurse[self._acuity[unit]]
+            >= self._patients_per_nurse[self._acuity[home]]
+        )
 
     def _within_pod(self, home: str, pod: object) -> set[str]:
         hospital = self.hospital_of
@@ -162,18 +165,19 @@ class Network:
             name: set(hospital.index[hospital.isin(places) | hospital.index.isin(places)])
             for name, places in self.rules.pods.items()
         }
-        own = [pods[pod]] if isinstance(pod, str) else [p for p in pods.values() if home in p]
-        return set(hospital.index[hospital == hospital[home]]).union(*own)
+        home_pods = [units for units in pods.values() if home in units]
+        nurse_pods = [pods[pod]] if isinstance(pod, str) else home_pods
+        return set(hospital.index[hospital == hospital[home]]).union(*nurse_pods)
 
     @cached_property
     def _listed_routes(self) -> dict[tuple[str, str], tuple[int, float]]:
         assert self.routes is not None
-        usual = {"days": self.rules.secondment_days, "cost": self.rules.travel_cost}
-        rows = self.routes.fillna(usual).itertuples()
+        defaults = {"days": self.rules.secondment_days, "cost": self.rules.travel_cost}
+        rows = self.routes.fillna(defaults).itertuples()
         return {(row.source, row.target): (int(row.days), float(row.cost)) for row in rows}
 
     def _terms(self, home: str, unit: str) -> tuple[int, float] | None:
-        """Days and travel cost. A route between units overrides one between their hospitals."""
+        """Return a route's days and travel cost. One between units overrides their hospitals'."""
         if self.routes is None:
             return self.rules.secondment_days, self.rules.travel_cost
         sources, targets = ((each, self.hospital_of[each]) for each in (home, unit))

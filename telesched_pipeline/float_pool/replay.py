@@ -1,4 +1,4 @@
-"""History day by day, each decision made with only what was known then."""
+"""Replay history day by day, making each decision with only what was known then."""
 
 import logging
 from collections.abc import Iterator
@@ -50,8 +50,8 @@ def replay(
     for day, need in _needs(network, history, settings, days_between(start, last)[:-1], contests):
         _log.debug("%s", day)
         median = Need(need.first, np.median(need.nurses, axis=0, keepdims=True))
-        for (name, listings), seen in zip(plans.items(), (need, median), strict=True):
-            plans[name] = _decide(network, seen, listings, day, first, last)
+        for (name, listings), assumed_need in zip(plans.items(), (need, median), strict=True):
+            plans[name] = _decide(network, assumed_need, listings, day, first, last)
 
     dates = pd.date_range(first, last)
     actual = network.need(history.rows())
@@ -81,7 +81,7 @@ def _needs(
     days: list[date],
     contests: list[pd.DataFrame],
 ) -> Iterator[tuple[date, Need]]:
-    """Each day's scenarios. The contest is held again every few weeks, and adds to `contests`."""
+    """Yield each day's need. The contest is held every few weeks, and adds to `contests`."""
     generator = generators.Generator()
     for elapsed, day in enumerate(days):
         known = history.until(day, settings.history_days)
@@ -97,7 +97,7 @@ def _needs(
 def _decide(
     network: Network, need: Need, listings: pd.DataFrame, day: date, first: date, last: date
 ) -> pd.DataFrame:
-    """A day's decisions. Those of a week do not depend on where the replay will end."""
+    """Make a day's decisions. Those of a week do not depend on where the replay will end."""
     if day.weekday() == 0:
         end = listed_through(day, network.rules.notice_days)
         begin = max(first, end - timedelta(6))

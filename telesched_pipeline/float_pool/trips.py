@@ -1,4 +1,8 @@
-"""Listings: one nurse, on call from a date for one route. Once decided, one is `called` or not."""
+"""Trips and listings.
+
+A trip is a secondment from a home unit to another unit, on one shift, for some days from a date. A
+listing puts one named nurse on call for a trip. On the eve of the trip it is `called` or not.
+"""
 
 from datetime import date
 
@@ -25,12 +29,12 @@ def as_listings(rows: pd.DataFrame | None = None) -> pd.DataFrame:
 
 
 def monday(dates: pd.Series) -> pd.Series:
-    """Weekly limits count a whole secondment in the week in which it starts."""
+    """Return each date's Monday. Weekly limits count a whole secondment in its first week."""
     return dates - pd.to_timedelta(dates.dt.day_of_week, unit="D")
 
 
 def by_day(trips: pd.DataFrame) -> pd.DataFrame:
-    """A row for each day of each trip, with the trip's position as `trip`."""
+    """Return a row for each day of each trip, with the trip's position as `trip`."""
     trip = np.repeat(np.arange(len(trips)), trips["days"])
     offset = np.arange(len(trip)) - np.searchsorted(trip, trip)
     rows = trips.iloc[trip].reset_index(drop=True)
@@ -38,7 +42,7 @@ def by_day(trips: pd.DataFrame) -> pd.DataFrame:
 
 
 def share_up_to(trips: pd.DataFrame, last: date) -> Array:
-    """The share of each trip's days that are on or before `last`."""
+    """Return the share of each trip's days that are on or before `last`."""
     days_left = (pd.Timestamp(last) - trips["date"]).dt.days + 1
     return np.asarray(days_left / trips["days"], float).clip(0, 1)
 
@@ -48,7 +52,7 @@ def crosses_hospitals(network: Network, trips: pd.DataFrame) -> pd.Series:
 
 
 def moved(network: Network, listings: pd.DataFrame, dates: pd.DatetimeIndex) -> Array:
-    """Nurses gained, by date and post, through the listings that were called."""
+    """Return the nurses gained, by date and post, through the listings that were called."""
     days = by_day(listings[listings["called"]])
     day, gained = dates.get_indexer(days["date"]), np.zeros((len(dates), len(network.posts)))
     for end, sign in (("to_unit", 1), ("from_unit", -1)):
@@ -59,7 +63,7 @@ def moved(network: Network, listings: pd.DataFrame, dates: pd.DatetimeIndex) -> 
 
 
 def travel_load(network: Network, listings: pd.DataFrame, day: date) -> pd.Series:
-    """Each nurse's recent days away. A listing that is still undecided counts by half."""
+    """Return each nurse's recent days away. A listing that is still undecided counts by half."""
     today = pd.Timestamp(day)
     recent = listings[listings["date"] > today - pd.Timedelta(days=MEMORY_DAYS)]
     share = np.where(recent["called"], 1, np.where(recent["date"] > today, 0.5, 0))
@@ -68,7 +72,7 @@ def travel_load(network: Network, listings: pd.DataFrame, day: date) -> pd.Serie
 
 
 def plan_counts(listings: pd.DataFrame, by_shift: bool) -> pd.DataFrame:
-    """Nurses on call and deployed, by first day and route."""
+    """Count the nurses on call and deployed, by first day and route."""
     key = ["date", "from_unit", "to_unit", *["shift"] * by_shift]
     counts = listings.groupby(key)["called"].agg(on_call="size", deployed="sum").reset_index()
     return counts[[*key[:3], "on_call", "deployed", *key[3:]]]

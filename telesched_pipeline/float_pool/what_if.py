@@ -39,7 +39,7 @@ def _resized(network: Network, pool: pd.DataFrame, size: int) -> pd.DataFrame:
         raise InputError("the pool is empty, so there is nothing to resize")
     place = (teams.cumcount() + 0.5) / teams["team"].transform("size")
     order = place.sort_values(kind="stable").index
-    copy, at = np.divmod(np.arange(size), max(1, len(order)))
-    rows = pd.DataFrame({"nurse": order[at], "copy": copy}).merge(pool)
+    copy, original = np.divmod(np.arange(size), max(1, len(order)))
+    rows = pd.DataFrame({"nurse": order[original], "copy": copy}).merge(pool)
     added = rows["nurse"] + " (added " + rows["copy"].astype("str") + ")"
     return rows.assign(nurse=rows["nurse"].mask(rows["copy"] > 0, added)).drop(columns="copy")

@@ -1,6 +1,8 @@
+import functools
 import itertools
 from dataclasses import replace
 from datetime import timedelta
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -47,10 +49,28 @@ def cost_of_calls(calls, gaps, price):
     return gaps.clip(0).sum() + sum(price * trip[4] * share(trip) for trip in calls)
 
 
+def outcomes_around(paths, lead_days=2):
+    """By scenario, outcome, day and unit: five outcomes around what a call-in can foresee."""
+    z_scores = np.array([NormalDist().inv_cdf(p) for p in (0.1, 0.3, 0.5, 0.7, 0.9)])
+    z_scores /= np.sqrt(np.mean(z_scores**2))
+    outcomes = np.empty((len(paths), 5, *paths.shape[1:]))
+    for day, unit in np.ndindex(paths.shape[1:]):
+        values = paths[:, day, unit]
+        near_variance = np.mean([paths[:, near, unit].var() for near in range(lead_days)])
+        unforeseen = min(near_variance, values.var())
+        standard_scores = (values - values.mean()) / values.std()
+        foreseen = values.mean() + standard_scores * np.sqrt(values.var() - unforeseen)
+        outcomes[:, :, day, unit] = np.add.outer(foreseen, z_scores * np.sqrt(unforeseen))
+    assert outcomes.var((0, 1)) == pytest.approx(paths.var(0))
+    return outcomes
+
+
+@pytest.mark.parametrize("hindsight", [False, True])
 @pytest.mark.parametrize("seed", range(6))
-def test_a_tiny_list_matches_enumeration(seed):
+def test_a_tiny_list_matches_enumeration(seed, hindsight):
     draw = np.random.default_rng(seed)
     gaps = draw.normal(0, 1.3, (3, 3, 3)).round(1)
+    scenarios = gaps[:, None] if hindsight else outcomes_around(gaps)
     routes = [("A", "B", 2, 0.1), ("A", "C", 1, 0.3), ("B", "C", 2, 0.05), ("B", "A", 1, 0.1)]
     rest, refund = seed % 2, (1, 0.6, 0.3)[seed % 3]
     rules = {"refund": refund, "premium_pay": 0.04, "home_shifts_between_trips": rest}
@@ -66,13 +86,24 @@ def test_a_tiny_list_matches_enumeration(seed):
         apart = lambda c: all(x[2] + x[3] + rest <= y[2] for x, y in itertools.pairwise(c))  # noqa: E731
         return filter(apart, subsets(trips))
 
-    best = min(
-        sum((0.02 + (1 - refund) * trip[4]) * share(trip) for trip in a + b)
-        + np.mean([min(cost_of_calls(c, g, refund) for c in subsets(a + b)) for g in gaps])
-        for a, b in itertools.product(lists_of("A"), lists_of("B"))
-    )
-    case = week(pool, Need(MONDAY, gaps), days=3, hindsight=True)
+    @functools.cache
+    def cost_by_scenario(calls):
+        """The same calls face every outcome of a scenario."""
+        return [np.mean([cost_of_calls(calls, g, refund) for g in each]) for each in scenarios]
+
+    def cost_of_list(trips):
+        listing_cost = sum((0.02 + (1 - refund) * trip[4]) * share(trip) for trip in trips)
+        return listing_cost + np.min([cost_by_scenario(c) for c in subsets(trips)], axis=0).mean()
+
+    best = min(cost_of_list(a + b) for a, b in itertools.product(lists_of("A"), lists_of("B")))
+    case = week(pool, Need(MONDAY, gaps), days=3, hindsight=hindsight)
     plan = case.plan()
+    planned = tuple(
+        ("ABC".index(t.from_unit), "ABC".index(t.to_unit), t.date.day_of_week, t.days, t.cost)
+        for t in plan.listings.itertuples()
+    )
+    assert plan.status == "optimal" and plan.seconds > 0
+    assert cost_of_list(planned) == pytest.approx(best, abs=1e-4)
     assert plan.bound == pytest.approx(best, abs=1e-4)
     assert case.expected_cost(plan.listings) == pytest.approx(best, abs=1e-3)
 
@@ -113,6 +144,7 @@ def test_the_large_method_stays_near_the_exact_one_and_its_bound_holds(monkeypat
     exact = case.expected_cost(case.plan().listings)
     monkeypatch.setattr(on_call, "_EXACT_UP_TO", 0)
     plan = case.plan()
+    assert plan.status == "approximate"
     assert 0.97 * exact < plan.bound <= exact
     assert case.expected_cost(plan.listings) < 1.02 * exact
 
@@ -158,8 +190,8 @@ def test_routes_and_pods_may_name_hospitals():
     terms = pool.open_routes[["to_unit", "days", "cost"]].to_numpy().tolist()
     assert terms == [["B", 3, 0.2], ["C", 2, 0.5]]
     pods = {"one": ["A", "B"], "two": ["A", "C"]}
-    own = network("AA", pods=pods, pool=lambda rows: rows.assign(pod=["two", None]))
-    assert list(own.open_routes["to_unit"]) == ["C", "B", "C"]
+    in_pods = network("AA", pods=pods, pool=lambda rows: rows.assign(pod=["two", None]))
+    assert list(in_pods.open_routes["to_unit"]) == ["C", "B", "C"]
     with pytest.raises(InputError, match=r"Z.*no unit or hospital"):
         network("A", routes=[("A", "Z", 1, 0)])
 
