@@ -27,8 +27,8 @@ def main() -> None:
     )
     for name, metric in SOURCES:
         results = []
-        for _, own in read_weekly(shared() / "data" / "cdc" / name, metric).groupby("place"):
-            values = weekly(own.set_index("week")["value"].sort_index())
+        for _, series in read_weekly(shared() / "data" / "cdc" / name, metric).groupby("place"):
+            values = weekly(series.set_index("week")["value"].sort_index())
             before = values[:-TEST_WEEKS]
             status = assess(before, settings)["status"]
             if status == "too short":

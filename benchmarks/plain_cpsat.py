@@ -31,12 +31,14 @@ def solve(problem: Problem, seconds: float) -> Schedule | None:
     costs = [problem.duty_cost(duty) * is_worked for duty, is_worked in works.items()]
     takes, takers = {}, defaultdict(list)
     for duty, is_worked in works.items():
-        own = {s: is_worked if problem.one_site else model.new_bool_var("") for s in reach[duty]}
-        takes[duty] = own
-        for site, taken in own.items():
+        site_vars = {
+            s: is_worked if problem.one_site else model.new_bool_var("") for s in reach[duty]
+        }
+        takes[duty] = site_vars
+        for site, taken in site_vars.items():
             takers[duty.period, site].append(taken)
         if not problem.one_site:
-            costs.append(_add_volume(model, problem, duty, own, is_worked))
+            costs.append(_add_volume(model, problem, duty, site_vars, is_worked))
     for period, slots in problem.slots.items():
         for site, slot in slots.items():
             under, over = model.new_int_var(0, slot.need, ""), model.new_int_var(0, 999, "")
@@ -49,23 +51,26 @@ def solve(problem: Problem, seconds: float) -> Schedule | None:
     solver.parameters.subsolvers.append("max_lp")
     if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return None
-    found = {d: frozenset(s for s, x in own.items() if solver.value(x)) for d, own in takes.items()}
+    found = {
+        d: frozenset(s for s, x in site_vars.items() if solver.value(x))
+        for d, site_vars in takes.items()
+    }
     return {duty: sites for duty, sites in found.items() if sites}
 
 
 def _add_volume(
-    model: cp_model.CpModel, problem: Problem, duty: Duty, own: dict[str, Any], works: Any
+    model: cp_model.CpModel, problem: Problem, duty: Duty, site_vars: dict[str, Any], works: Any
 ) -> Any:
     shift, slots = duty.period.shift, problem.slots[duty.period]
-    load = total([slots[site].load * x for site, x in own.items()])
+    load = total([slots[site].load * x for site, x in site_vars.items()])
     is_light = model.new_bool_var("")
     model.add(load <= problem.cap(shift) * works)
-    model.add(load >= problem.least(shift) * (works - is_light))
-    model.add_bool_or([*own.values(), ~works])
-    for site, taken in own.items():
+    model.add(load >= problem.min_load(shift) * (works - is_light))
+    model.add_bool_or([*site_vars.values(), ~works])
+    for site, taken in site_vars.items():
         model.add_implication(taken, works)
-        for rival in problem.rivals(shift, site) & own.keys():
-            model.add_implication(taken, ~own[rival])
+        for rival in problem.rivals(shift, site) & site_vars.keys():
+            model.add_implication(taken, ~site_vars[rival])
     return problem.rules.weights.under_minimum_volume * is_light
 
 
@@ -87,11 +92,11 @@ def _add_provider(
                 model.add(count([d - 1], [shift]) + count([d], kind.not_followed_by) <= 1)
     runs = [(run.shifts, run.max_days) for run in rules.runs]
     runs += [] if limits.max_run_days is None else [(tuple(shifts), limits.max_run_days)]
-    for kinds, most in runs:
-        for d in range(len(days) - most):
-            model.add(count(range(d, d + most + 1), kinds) <= most)
-    for least, state in ((limits.min_run_days, on), (limits.min_rest_days, [~x for x in on])):
-        for length in range(1, least):
+    for kinds, maximum in runs:
+        for d in range(len(days) - maximum):
+            model.add(count(range(d, d + maximum + 1), kinds) <= maximum)
+    for minimum, state in ((limits.min_run_days, on), (limits.min_rest_days, [~x for x in on])):
+        for length in range(1, minimum):
             for d in range(len(days) - length - 1):
                 inside = (~x for x in state[d + 1 : d + 1 + length])
                 model.add_bool_or([state[d], *inside, state[d + length + 1]])
@@ -101,8 +106,8 @@ def _add_provider(
         model.add_implication(on[d], worked[problem.weekend_of(days[d])])
     if limits.max_weekends is not None:
         model.add(total(list(worked.values())) <= limits.max_weekends)
-    for shift, most in contract.max_of.items():
-        model.add(count(every, [shift]) <= most)
+    for shift, maximum in contract.max_of.items():
+        model.add(count(every, [shift]) <= maximum)
     minutes = total([rules.minutes(days[0], shift) * count(every, [shift]) for shift in shifts])
     model.add_linear_constraint(
         minutes, round(60 * limits.min_hours), round(60 * min(limits.max_hours, UNLIMITED))

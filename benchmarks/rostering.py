@@ -77,8 +77,8 @@ def instances(scratch: Path) -> None:
         bound = re.search(r"bound ([\d,]+\d)", ours.output)
         cells = *judged("telesched", number, scratch / "schedule.csv"), bound[1] if bound else ""
         row(number, f"{best:,}", *cells, ours, *judged("plain", number, plain), theirs)
-    for name, own in gaps.items():
-        print(f"{name}, {len(own)} up to 18: mean gap {fmean(own):.1%}, worst {max(own):.1%}")
+    for name, found in gaps.items():
+        print(f"{name}, {len(found)} up to 18: mean gap {fmean(found):.1%}, worst {max(found):.1%}")
 
 
 def large(scratch: Path) -> None:

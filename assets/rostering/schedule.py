@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from datetime import date, timedelta
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -11,10 +10,8 @@ from telesched_pipeline.engine.step import Step
 from telesched_pipeline.rostering import ledger, review
 from telesched_pipeline.rostering import tables as roster
 from telesched_pipeline.rostering.advice import advice
-from telesched_pipeline.rostering.audit import as_findings, audit_from
 from telesched_pipeline.rostering.demand import follow_census, follow_index
-from telesched_pipeline.rostering.frames import build_problem, from_rows
-from telesched_pipeline.rostering.problem import Problem, Schedule
+from telesched_pipeline.rostering.month import Month
 from telesched_pipeline.rostering.rules import Rules
 
 from .workbooks import FILES, months_of
@@ -30,36 +27,13 @@ _REVIEWING = {
 }
 
 
-class _Month(NamedTuple):
-    name: str
-    rules: Rules
-    tables: list[pd.DataFrame]
-    volume: pd.DataFrame
-    rows: pd.DataFrame
-    earlier: pd.DataFrame
-
-    def problem(self, volume: pd.DataFrame | None = None) -> Problem:
-        """At the volumes that the month was planned with, unless others are given."""
-        volume = ledger.at_planned_volumes(self.volume, self.rows) if volume is None else volume
-        contracts, credentials, requests = self.tables
-        return build_problem(self.rules, contracts, credentials, requests, volume, self.earlier)
-
-    @property
-    def schedule(self) -> Schedule:
-        return from_rows(ledger.current(self.rows))
-
-
-def _month(step: Step, name: str, rules: Rules, known: pd.DataFrame) -> _Month:
-    """`known` is the ledger so far. The month before comes from it, or from its own last day."""
-    *tables, volume = (rows[rows["month"] == name] for rows in map(step.read, _INPUTS))
+def _month(step: Step, name: str, rules: Rules, known: pd.DataFrame) -> Month:
+    """`known` is the ledger so far. A month before that has ended comes from its last day."""
     before = pd.Period(name, "M") - 1
-    earlier = known[known["month"].isin([str(before), name])]
     if str(before) not in set(known["month"]):
         ended = step.latest(roster.LEDGER, before.end_time.date())
-        earlier = pd.concat([ended[ended["month"] == str(before)], earlier])
-    return _Month(
-        name, rules, tables, volume, known[known["month"] == name], ledger.current(earlier)
-    )
+        known = pd.concat([ended[ended["month"] == str(before)], known])
+    return Month.of(name, rules, [step.read(table) for table in _INPUTS], known)
 
 
 def _rules(step: Step) -> Iterator[tuple[str, Rules]]:
@@ -67,7 +41,7 @@ def _rules(step: Step) -> Iterator[tuple[str, Rules]]:
     return ((name, folders[name].rules) for name in sorted(folders))
 
 
-def _per_month(step: Step, make: Callable[[_Month], pd.DataFrame]) -> pd.DataFrame:
+def _per_month(step: Step, make: Callable[[Month], pd.DataFrame]) -> pd.DataFrame:
     known = step.read("roster_ledger")
     return pd.concat(
         make(_month(step, *each, known)).assign(month=each[0]) for each in _rules(step)
@@ -77,10 +51,6 @@ def _per_month(step: Step, make: Callable[[_Month], pd.DataFrame]) -> pd.DataFra
 def _tomorrow(step: Step) -> date:
     """The first day that can still change."""
     return step.day + timedelta(1)
-
-
-def _audit(step: Step, month: _Month, first: date) -> None:
-    step.findings.extend(as_findings(audit_from(month.problem(), month.schedule, first)))
 
 
 @gated_asset(
@@ -108,16 +78,9 @@ def roster_ledger(step: Step) -> pd.DataFrame:
     known = step.latest(roster.LEDGER, step.day)
     months = dict(_rules(step))
     for name, rules in months.items():
-        month = _month(step, name, rules, known)
-        volume = ledger.at_planned_volumes(month.volume, month.rows)
-        baseline = month.problem(volume.assign(volume=volume["baseline"]))
         seconds = step.settings.roster.time_limit_seconds
-        rows, findings = ledger.advance(
-            month.rows, month.problem(), baseline, volume, step.day, seconds
-        )
+        rows, findings = _month(step, name, rules, known).advance(step.day, seconds)
         step.findings.extend(findings)
-        rows = roster.LEDGER.conform(rows.assign(month=name, day=pd.Timestamp(step.day)))
-        _audit(step, month._replace(rows=rows), date.min if month.rows.empty else _tomorrow(step))
         known = pd.concat([known[known["month"] != name], rows])
     return known[known["month"].isin(months)]
 
@@ -126,8 +89,8 @@ def roster_ledger(step: Step) -> pd.DataFrame:
 def provider_schedule(step: Step) -> pd.DataFrame:
     """Who covers which site in each shift, audited against the rules as they are today."""
 
-    def audited(month: _Month) -> pd.DataFrame:
-        _audit(step, month, _tomorrow(step))
+    def audited(month: Month) -> pd.DataFrame:
+        step.findings.extend(month.audit(_tomorrow(step)))
         return ledger.current(month.rows)
 
     return _per_month(step, audited)

@@ -24,9 +24,9 @@ from telesched_pipeline.rostering.problem import (
 )
 from telesched_pipeline.rostering.review import gaps
 
-_MOST_ADVICE = 15
-_MOST_PER_SITE = 2
-_MOST_CHECKS = 2000
+_MAX_ADVICE = 15
+_MAX_PER_SITE = 2
+_MAX_CHECKS = 2000
 
 
 class _Idea(NamedTuple):
@@ -46,9 +46,9 @@ def advice(problem: Problem, schedule: Schedule, first: date = date.min) -> pd.D
     open_sites = defaultdict(list)
     for period, site, _ in gaps(problem, schedule) if is_open else ():
         open_sites[period].append(site)
-    own: dict[str, Schedule] = defaultdict(dict)
+    by_provider: dict[str, Schedule] = defaultdict(dict)
     for duty, sites in schedule.items():
-        own[duty.provider][duty] = sites
+        by_provider[duty.provider][duty] = sites
 
     def gain(idea: _Idea, part: str = "under") -> float:
         slots = (
@@ -62,12 +62,12 @@ def advice(problem: Problem, schedule: Schedule, first: date = date.min) -> pd.D
     ]
     rows: list[tuple[str, str, int, float]] = []
     given: dict[str, int] = defaultdict(int)
-    for idea in sorted(ideas, key=gain, reverse=True)[:_MOST_CHECKS]:
+    for idea in sorted(ideas, key=gain, reverse=True)[:_MAX_CHECKS]:
         subject = f"site {idea.site}" if idea.site else idea.provider
-        if len(rows) == _MOST_ADVICE:
+        if len(rows) == _MAX_ADVICE:
             break
-        if given[subject] < (_MOST_PER_SITE if idea.site else 1) and (
-            action := _checked(problem, own[idea.provider], idea)
+        if given[subject] < (_MAX_PER_SITE if idea.site else 1) and (
+            action := _checked(problem, by_provider[idea.provider], idea)
         ):
             given[subject] += 1
             rows.append(
@@ -98,11 +98,11 @@ def _credentials(
                     added[duty.provider, site][duty] = frozenset([site])
     if problem.one_site:  # so the credential must come with a shift that the provider is free for
         for period, sites_short in open_sites.items():
-            for name, held in problem.credentials.items():
+            for name, credentialed in problem.credentials.items():
                 if _is_free(problem, schedule, duty := Duty(name, period)):
-                    new = (site for site in sites_short if site not in held)
+                    new = (site for site in sites_short if site not in credentialed)
                     yield from (_Idea(name, site, {duty: frozenset([site])}) for site in new)
-    yield from (_Idea(*key, own) for key, own in added.items())
+    yield from (_Idea(*key, duties) for key, duties in added.items())
 
 
 def _extra_shifts(
@@ -111,11 +111,11 @@ def _extra_shifts(
     for period, sites in open_sites.items():
         slots = problem.slots[period]
         lightest_first = sorted(sites, key=lambda site: slots[site].load)
-        for name, held in problem.credentials.items():
+        for name, credentialed in problem.credentials.items():
             if not _is_free(problem, schedule, duty := Duty(name, period)):
                 continue
             taken, room = frozenset[str](), problem.cap(period.shift)
-            for site in (site for site in lightest_first if site in held):
+            for site in (site for site in lightest_first if site in credentialed):
                 if slots[site].load <= room and not taken & problem.rivals(period.shift, site):
                     taken = taken | {site}
                     room = -1 if problem.one_site else room - slots[site].load
@@ -123,10 +123,12 @@ def _extra_shifts(
                 yield _Idea(name, "", {duty: taken})
 
 
-def _checked(problem: Problem, own: Schedule, idea: _Idea) -> str:
+def _checked(problem: Problem, current: Schedule, idea: _Idea) -> str:
     """The action in words, if the provider's schedule is legal after it."""
     name, problem = idea.provider, problem.only([idea.provider])
-    better = own | {duty: own.get(duty, frozenset()) | sites for duty, sites in idea.added.items()}
+    better = current | {
+        duty: current.get(duty, frozenset()) | sites for duty, sites in idea.added.items()
+    }
     if idea.site:
         action = f"credential at {idea.site}"
         problem = dataclasses.replace(
@@ -135,7 +137,11 @@ def _checked(problem: Problem, own: Schedule, idea: _Idea) -> str:
     else:
         contract, [(day, shift)] = problem.contracts[name], (duty.period for duty in idea.added)
         periods = periods_by_provider(better)[name]
-        over = [what for what, some, most, _ in counts(problem, name, periods) if len(some) > most]
+        over = [
+            what
+            for what, counted, maximum, _ in counts(problem, name, periods)
+            if len(counted) > maximum
+        ]
         if not over:
             return ""
         action = f"one more {shift} shift, on {day} (raise the count of {' and of '.join(over)})"

@@ -83,7 +83,7 @@ def as_findings(violations: Sequence[Violation]) -> list[Finding]:
     by_rule = defaultdict(list)
     for violation in violations:
         by_rule[violation.rule].append(violation)
-    return [Finding(rule, "block", len(own), f"{own[0]}.") for rule, own in by_rule.items()]
+    return [Finding(rule, "block", len(found), f"{found[0]}.") for rule, found in by_rule.items()]
 
 
 def _in_duty(problem: Problem, duty: Duty, sites: frozenset[str]) -> Broken:
@@ -139,11 +139,11 @@ def _counts(problem: Problem, provider: str, periods: list[Period], past: list[P
             contract.limits.max_weekends,
         ),
     ]
-    for rule, what, count, least, most in counts:
-        if most is not None and count > most:
-            yield rule, None, f"works {count} {what}, at most {most}"
-        if rules.strict_minimums and count < least:
-            yield "minimum_reached", None, f"works {count} {what}, at least {least}"
+    for rule, what, count, minimum, maximum in counts:
+        if maximum is not None and count > maximum:
+            yield rule, None, f"works {count} {what}, at most {maximum}"
+        if rules.strict_minimums and count < minimum:
+            yield "minimum_reached", None, f"works {count} {what}, at least {minimum}"
     for day, count in Counter(day for day, _ in periods).items():
         if count > rules.max_shifts_per_day:
             yield "shifts_per_day", day, f"works {count} shifts, at most {rules.max_shifts_per_day}"
@@ -166,11 +166,11 @@ def _hours(problem: Problem, provider: str, periods: list[Period], past: list[Pe
                 f"works {daily[day]:g} hours, at most {limits.max_daily_hours:g}",
             )
     for monday in sorted({monday_of(day) for day in days}):
-        if weekly[monday] > (most := limits.max_weekly_hours) + _TOLERANCE:
+        if weekly[monday] > (maximum := limits.max_weekly_hours) + _TOLERANCE:
             yield (
                 "weekly_hours",
                 monday,
-                f"works {weekly[monday]:g} hours that week, at most {most:g}",
+                f"works {weekly[monday]:g} hours that week, at most {maximum:g}",
             )
     if total > limits.max_hours + _TOLERANCE:
         yield "total_hours", None, f"works {total:g} hours, at most {limits.max_hours:g}"
@@ -179,11 +179,11 @@ def _hours(problem: Problem, provider: str, periods: list[Period], past: list[Pe
     if total < limits.min_hours - _TOLERANCE:
         yield "minimum_reached", None, f"works {total:g} hours, at least {limits.min_hours:g}"
     for monday in (day for day in problem.days[:-6] if day.weekday() == 0):
-        if weekly[monday] < (least := limits.min_weekly_hours) - _TOLERANCE:
+        if weekly[monday] < (minimum := limits.min_weekly_hours) - _TOLERANCE:
             yield (
                 "minimum_reached",
                 monday,
-                f"works {weekly[monday]:g} hours that week, at least {least:g}",
+                f"works {weekly[monday]:g} hours that week, at least {minimum:g}",
             )
 
 
@@ -224,20 +224,20 @@ def _runs(problem: Problem, provider: str, periods: list[Period], past: list[Per
     def stretches(shifts: Sequence[str]) -> Iterator[tuple[bool, date, date, int]]:
         days = {day for day, shift in (*past, *periods) if shift in shifts}
         for is_worked, group in itertools.groupby(calendar, days.__contains__):
-            own = list(group)
-            yield is_worked, own[0], own[-1], len(own)
+            stretch = list(group)
+            yield is_worked, stretch[0], stretch[-1], len(stretch)
 
     longest = [(run.shifts, run.overrides.get(provider, run.max_days)) for run in rules.runs]
     if limits.max_run_days is not None:
         longest.append((tuple(rules.shifts), limits.max_run_days))
-    for shifts, most in longest:
+    for shifts, maximum in longest:
         for is_worked, start, end, length in stretches(shifts):
-            if is_worked and length > most and end >= first:
+            if is_worked and length > maximum and end >= first:
                 what = "" if len(shifts) == len(rules.shifts) else f" of {' or '.join(shifts)}"
                 yield (
                     "run_within_limit",
                     start,
-                    f"works {length} days running{what}, at most {most}",
+                    f"works {length} days running{what}, at most {maximum}",
                 )
     for is_worked, start, end, length in stretches(list(rules.shifts)):
         if start == known_from or end == last or end < first - timedelta(1):

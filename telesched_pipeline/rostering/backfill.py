@@ -1,8 +1,12 @@
 """Phase 2: extra shifts, over the contract counts but within every safety rule.
 
-An extra shift takes only uncovered sites and moves nobody else's. The shifts of one backfill are
-legal together. Both backfills cover as much as they can: `minimize` then asks the fewest people,
-and `balanced` spreads the load.
+Variables: whether each offered extra duty is worked, and which uncovered sites it takes. Nobody
+    else's sites move. An offer is a duty that is legal alone, and among the best of its period.
+Constraints: each provider's line stays legal with the counts raised by the allowance
+    (`cpsat.add_line`), and each period's sites fit (`cpsat.add_period`).
+Objectives, in turn: first the most penalty points of cover, less the cost of a change for each
+    extra duty. Then, at that cover, `minimize` asks the fewest people, and `balanced` minimises the
+    sum of the squares of each person's extra duties. Ties go to the lower satisfaction score.
 """
 
 import dataclasses
@@ -31,8 +35,8 @@ from telesched_pipeline.rostering.search.greedy import greedy
 from telesched_pipeline.rostering.search.legal import line_cost
 from telesched_pipeline.rostering.search.lines import Lines
 
-_MOST_CANDIDATES = 1500
-_MOST_PER_PERIOD = 12
+_MAX_CANDIDATES = 1500
+_MAX_PER_PERIOD = 12
 
 
 @dataclass(frozen=True)
@@ -51,17 +55,17 @@ def backfills(
         return []
     lines = Lines(stretched(problem).starting(max(first, problem.days[0]), schedule))
     ahead = {duty: sites for duty, sites in schedule.items() if duty.period.day >= first}
-    left = _uncovered(lines.problem, ahead)
-    offers = _offers(lines, left, ahead)
+    gaps = _uncovered(lines.problem, ahead)
+    offers = _offers(lines, gaps, ahead)
     if not offers:
         return []
-    model = _Model(problem, schedule, lines, left, offers)
+    model = _Model(problem, schedule, lines, gaps, offers)
     widest = model.widest(budget)
 
     def variant(name: str) -> Backfill:
         extra = model.fairest(name, widest, budget)
         return Backfill(
-            name, extra, satisfaction_score(problem, schedule | extra), _gain(left, extra)
+            name, extra, satisfaction_score(problem, schedule | extra), _gain(gaps, extra)
         )
 
     found = in_parallel(variant, ("balanced", "minimize")) if widest else []
@@ -106,35 +110,37 @@ def _uncovered(problem: Problem, schedule: Schedule) -> Problem:
     slots = {
         period: {
             site: slot._replace(need=short, volume=short * slot.volume_each, spare=0)
-            for site, slot in own.items()
+            for site, slot in period_slots.items()
             if (short := slot.need - staffed[period, site]) > 0
         }
-        for period, own in problem.slots.items()
+        for period, period_slots in problem.slots.items()
     }
     weights = problem.rules.weights.model_copy(update={"under_minimum_volume": 0})
     rules = problem.rules.model_copy(update={"weights": weights})
     return dataclasses.replace(problem, slots=slots, rules=rules, pins={})
 
 
-def _gain(left: Problem, extra: Schedule) -> int:
-    return sum(left.slots[duty.period][site].under for duty, own in extra.items() for site in own)
+def _gain(gaps: Problem, extra: Schedule) -> int:
+    return sum(
+        gaps.slots[duty.period][site].under for duty, sites in extra.items() for site in sites
+    )
 
 
-def _offers(lines: Lines, left: Problem, schedule: Schedule) -> dict[Duty, int]:
+def _offers(lines: Lines, gaps: Problem, schedule: Schedule) -> dict[Duty, int]:
     """The most useful extra duties that are legal one at a time, with what each would gain."""
     worked = periods_by_provider(schedule)
     offers: dict[Duty, int] = {}
-    for period in (period for period, slots in left.slots.items() if slots):
-        own = {}
-        for p, name in enumerate(lines.providers):
+    for period in (period for period, slots in gaps.slots.items() if slots):
+        gains = {}
+        for provider, name in enumerate(lines.providers):
             duty = Duty(name, period)
-            if duty in schedule or duty in left.unavailable or not left.reach(duty):
+            if duty in schedule or duty in gaps.unavailable or not gaps.reach(duty):
                 continue
             line = lines.line([*worked.get(name, []), period])
-            if line is not None and line_cost(lines.arrays, p, line) < np.inf:
-                own[duty] = _gain(left, greedy(left, period, [duty], {}))
-        offers.update(Counter(own).most_common(_MOST_PER_PERIOD))
-    return dict(Counter(offers).most_common(_MOST_CANDIDATES))
+            if line is not None and line_cost(lines.arrays, provider, line) < np.inf:
+                gains[duty] = _gain(gaps, greedy(gaps, period, [duty], {}))
+        offers.update(Counter(gains).most_common(_MAX_PER_PERIOD))
+    return dict(Counter(offers).most_common(_MAX_CANDIDATES))
 
 
 class _Model:
@@ -143,10 +149,10 @@ class _Model:
         problem: Problem,
         schedule: Schedule,
         lines: Lines,
-        left: Problem,
+        gaps: Problem,
         offers: dict[Duty, int],
     ) -> None:
-        self.left, self.model = left, cp_model.CpModel()
+        self.gaps, self.model = gaps, cp_model.CpModel()
         self.works: dict[Duty, cpsat.Expression] = {}
         self.asked: list[cp_model.IntVar] = []
         self.squares: list[cpsat.Expression] = []
@@ -159,45 +165,49 @@ class _Model:
             by_period[duty.period][duty] = is_worked
         self.takes: cpsat.Takes = {}
         for period, works in by_period.items():
-            self.takes |= cpsat.add_period(self.model, left, period, works, may_overstaff=False)[0]
+            self.takes |= cpsat.add_period(self.model, gaps, period, works, may_overstaff=False)[0]
         self.gain = cpsat.total(
             [
-                left.slots[d.period][s].under * x
-                for d, own in self.takes.items()
-                for s, x in own.items()
+                gaps.slots[d.period][s].under * x
+                for d, site_vars in self.takes.items()
+                for s, x in site_vars.items()
             ]
         )
         self.shifts = cpsat.total(list(self.works.values()))
 
     def widest(self, budget: Budget) -> Schedule:
-        """The most coverage, where each extra shift must be worth a change."""
+        """Return the most cover, where each extra shift must gain more than a change costs."""
         model = self.model.clone()
-        model.maximize(self.gain - self.left.rules.weights.change * self.shifts)
-        found = cpsat.solved(model, budget.seconds / 5, budget)
+        model.maximize(self.gain - self.gaps.rules.weights.change * self.shifts)
+        found = cpsat.solve_model(model, budget.seconds / 5, budget)
         return found.sites(self.takes) if found else {}
 
     def fairest(self, name: str, widest: Schedule, budget: Budget) -> Schedule:
         model = self.model.clone()
-        model.add(self.gain >= _gain(self.left, widest))
+        model.add(self.gain >= _gain(self.gaps, widest))
         model.add(self.shifts <= len(widest))
-        for duty, own in self.takes.items():
-            for site, taken in own.items():
+        for duty, site_vars in self.takes.items():
+            for site, taken in site_vars.items():
                 model.add_hint(taken, site in widest.get(duty, ()))
         aim = cpsat.total(self.asked if name == "minimize" else self.squares)
         model.minimize(100 * aim + cpsat.total(self.overage))
-        found = cpsat.solved(model, budget.seconds / 5, budget)
+        found = cpsat.solve_model(model, budget.seconds / 5, budget)
         return found.sites(self.takes) if found else widest
 
     def _add_provider(
         self, problem: Problem, lines: Lines, name: str, worked: list[Period], offered: list[Period]
     ) -> None:
-        model, p, days = self.model, lines.providers.index(name), lines.problem.days
+        model, provider, days = self.model, lines.providers.index(name), lines.problem.days
         allowed = np.full(lines.arrays.cost.shape[1:], np.inf)
         for d, day in enumerate(days):
-            fixed, open_ = ({s for when, s in own if when == day} for own in (worked, offered))
+            fixed, open_ = (
+                {s for when, s in periods if when == day} for periods in (worked, offered)
+            )
             allowed[d, [fixed <= set(option) <= fixed | open_ for option in lines.options]] = 0
-        taken, _ = cpsat.add_line(model, lines.arrays, p, allowed + lines.arrays.cost[p])
-        duties = cpsat.duties_taken(lines, p, taken)
+        taken, _ = cpsat.add_line(
+            model, lines.arrays, provider, allowed + lines.arrays.cost[provider]
+        )
+        duties = cpsat.duties_taken(lines, provider, taken)
         extra = {period: duties[Duty(name, period)] for period in offered}
         self.works |= {Duty(name, period): is_worked for period, is_worked in extra.items()}
 
@@ -207,7 +217,7 @@ class _Model:
             model.add_implication(later, earlier)
         self.asked.append(nth[0])
         self.squares += [(2 * n + 1) * is_asked for n, is_asked in enumerate(nth)]
-        for _, own, most, weight in counts(problem, name, [*worked, *offered]):
-            over = model.new_int_var(0, len(own), "")
-            model.add(over >= cpsat.total([extra.get(period, 1) for period in own]) - most)
+        for _, counted, maximum, weight in counts(problem, name, [*worked, *offered]):
+            over = model.new_int_var(0, len(counted), "")
+            model.add(over >= cpsat.total([extra.get(period, 1) for period in counted]) - maximum)
             self.overage.append(weight * over)

@@ -51,11 +51,11 @@ def parse_benchmark(text: str, where: str) -> Problem:
             shifts[name] = Shift(start=time(), end=end, not_followed_by=banned)
     for number, cells in sections["STAFF"]:
         with on_line(number):
-            most, least, max_run, min_run, min_rest, weekends = map(int, cells[2:])
+            max_minutes, min_minutes, max_run, min_run, min_rest, weekends = map(int, cells[2:])
             caps = (cap.split("=") for cap in cells[1].split("|") if cap)
             limits = Limits(
-                max_hours=most / 60,
-                min_hours=least / 60,
+                max_hours=max_minutes / 60,
+                min_hours=min_minutes / 60,
                 max_run_days=max_run,
                 min_run_days=min_run,
                 min_rest_days=min_rest,

@@ -19,17 +19,17 @@ _LONGEST_HISTORY = 5 * _SEASON
 def demand_index(
     series: pd.DataFrame, places: Iterable[str], day: date, settings: DemandSettings
 ) -> pd.DataFrame:
-    """A row per place (see `tables.roster.DEMAND_INDEX`)."""
+    """Return a row for each place, with the columns of `tables.DEMAND_INDEX`."""
     rows = []
     for place in sorted(set(places)):
-        own = series[series["place"] == place].set_index("week")["value"].sort_index()
+        values = series[series["place"] == place].set_index("week")["value"].sort_index()
         row = {"place": place, "change": 0.0, "model_error": np.nan, "naive_error": np.nan}
-        if own.empty:
+        if values.empty:
             rows.append(row | {"status": "missing"})
-        elif (day - own.index[-1].date()).days > settings.stale_after_days:
+        elif (day - values.index[-1].date()).days > settings.stale_after_days:
             rows.append(row | {"status": "stale"})
         else:
-            rows.append(row | assess(weekly(own), settings))
+            rows.append(row | assess(weekly(values), settings))
     return pd.DataFrame(rows)
 
 

@@ -70,11 +70,11 @@ def from_rows(rows: pd.DataFrame) -> Schedule:
     sites: dict[Duty, set[str]] = defaultdict(set)
     for duty, site in zip(_duties(rows), rows["facility"], strict=True):
         sites[duty].update([site] if isinstance(site, str) and site else [])
-    return {duty: frozenset(own) for duty, own in sorted(sites.items())}
+    return {duty: frozenset(covered) for duty, covered in sorted(sites.items())}
 
 
 def to_rows(schedule: Schedule) -> pd.DataFrame:
-    rows = [(who, site, *period) for (who, period), own in schedule.items() for site in own]
+    rows = [(who, site, *period) for (who, period), covered in schedule.items() for site in covered]
     return dated(rows, COLUMNS).sort_values(
         ["date", "shift", "provider", "facility"], ignore_index=True
     )
@@ -116,8 +116,8 @@ def _contract(rules: Rules, row: Any) -> Contract:
     limits = rules.limits.model_dump()
     if not row.full_time:
         limits |= {"min_hours": 0, "min_weekly_hours": 0}
-    own = {name: getattr(row, name) for name in ("min_weekly_hours", "max_weekly_hours")}
-    limits |= {name: float(hours) for name, hours in own.items() if pd.notna(hours)}
+    weekly_hours = {name: getattr(row, name) for name in ("min_weekly_hours", "max_weekly_hours")}
+    limits |= {name: float(hours) for name, hours in weekly_hours.items() if pd.notna(hours)}
     limits |= rules.providers.get(row.provider, Limits()).model_dump(exclude_unset=True)
     counts = {name: getattr(row, name) for name in _COUNTS}
     return Contract(

@@ -9,7 +9,7 @@ from telesched_pipeline.findings import Finding
 from telesched_pipeline.rostering.frames import COLUMNS, fingerprint_parts, from_rows, to_rows
 from telesched_pipeline.rostering.problem import Problem
 
-_MOST_ALTERNATIVES = 3
+_MAX_ALTERNATIVES = 3
 _HURRIED = Finding("search_ends_in_time", "warn", 1, "The time limit cut the search short.")
 
 
@@ -65,7 +65,7 @@ def advance(
         else:
             mended = mend(problem, published, first)
             schedule, others = mended.schedule, ranking(mended).query("not chosen")
-            others = others.groupby(["absent", "date", "shift"]).head(_MOST_ALTERNATIVES)
+            others = others.groupby(["absent", "date", "shift"]).head(_MAX_ALTERNATIVES)
             words = others["provider"] + " " + others["how"] if len(others) else others["provider"]
             alternatives = words.groupby([others[c] for c in ("absent", "date", "shift")]).agg(
                 "; ".join

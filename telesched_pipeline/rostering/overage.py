@@ -42,11 +42,11 @@ def counts(
     weekend = [period for period in periods if problem.rules.is_weekend(period.day)]
     yield "shifts", list(periods), contract.max_shifts, weights.total_weight
     yield "weekend shifts", weekend, contract.max_weekend_shifts, weights.weekend_weight
-    for shift, most in contract.max_of.items():
+    for shift, maximum in contract.max_of.items():
         yield (
             f"{shift} shifts",
             [p for p in periods if p.shift == shift],
-            most,
+            maximum,
             weights.shift_weight,
         )
 
@@ -54,8 +54,8 @@ def counts(
 def satisfaction_score(problem: Problem, schedule: Schedule) -> float:
     """Weighted shifts over contract. Lower is better, and 0 keeps every contract."""
     return sum(
-        weight * max(0, len(own) - most)
+        weight * max(0, len(counted) - maximum)
         for provider, periods in periods_by_provider(schedule).items()
         if provider in problem.contracts
-        for _, own, most, weight in counts(problem, provider, periods)
+        for _, counted, maximum, weight in counts(problem, provider, periods)
     )

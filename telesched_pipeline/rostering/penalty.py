@@ -44,14 +44,16 @@ def penalty(problem: Problem, schedule: Schedule) -> float:
 def period_cost(problem: Problem, period: Period, team: Schedule) -> int:
     slots = problem.slots.get(period, {})
     heads = Counter(site for sites in team.values() for site in sites)
-    light = sum(is_light(problem, duty, sites) for duty, sites in team.items())
+    under_minimum = sum(
+        is_under_minimum_volume(problem, duty, sites) for duty, sites in team.items()
+    )
     cover = sum(slot.cost(heads[site]) for site, slot in slots.items())
-    return cover + light * problem.rules.weights.under_minimum_volume
+    return cover + under_minimum * problem.rules.weights.under_minimum_volume
 
 
-def is_light(problem: Problem, duty: Duty, sites: frozenset[str]) -> bool:
+def is_under_minimum_volume(problem: Problem, duty: Duty, sites: frozenset[str]) -> bool:
     slots = problem.slots.get(duty.period, {})
-    return sum(slots[site].load for site in sites if site in slots) < problem.least(
+    return sum(slots[site].load for site in sites if site in slots) < problem.min_load(
         duty.period.shift
     )
 
@@ -70,9 +72,9 @@ def shortfalls(problem: Problem, provider: str, periods: Sequence[Period]) -> It
         ("weekend shifts short", None, contract.min_weekend_shifts - weekend, per_shift),
         ("hours short", None, contract.limits.min_hours - hours.total() / 60, per_hour),
     ]
-    for shift, least in contract.min_of.items():
+    for shift, minimum in contract.min_of.items():
         count = sum(period.shift == shift for period in periods)
-        wanted.append((f"{shift} shifts short", None, least - count, per_shift))
+        wanted.append((f"{shift} shifts short", None, minimum - count, per_shift))
     for monday in mondays:
         short = contract.limits.min_weekly_hours - hours[monday] / 60
         wanted.append(("weekly hours short", monday, short, per_hour))
@@ -87,7 +89,7 @@ def short_runs(problem: Problem, provider: str, periods: Sequence[Period]) -> It
         if shift.preferred_run_days < 2:
             continue
         earlier = (duty.period for duty in problem.history if duty.provider == provider)
-        days = {day for day, own in (*earlier, *periods) if own == name}
+        days = {day for day, worked_shift in (*earlier, *periods) if worked_shift == name}
         for day in sorted(days):
             length = next(n for n in range(len(days) + 1) if day - timedelta(n) not in days)
             ends = day + timedelta(1) not in days and day + timedelta(1) in problem.days

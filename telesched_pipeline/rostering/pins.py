@@ -14,13 +14,13 @@ from telesched_pipeline.rostering.search.lines import Lines
 def check_pins(problem: Problem) -> None:
     problems = []
     for provider in sorted({duty.provider for duty in problem.pins}):
-        own = problem.only([provider])
-        pins = dict(own.pins)
-        while reason := _conflict(own, pins):
+        alone = problem.only([provider])
+        pins = dict(alone.pins)
+        while reason := _conflict(alone, pins):
             core = dict(pins)
             for duty in sorted(pins):  # drop each pin that the conflict does not need
                 rest = {other: sites for other, sites in core.items() if other != duty}
-                if rest and (narrower := _conflict(own, rest)):
+                if rest and (narrower := _conflict(alone, rest)):
                     core, reason = rest, narrower
             listed = ", ".join(f"{day} {shift}" for _, (day, shift) in sorted(core))
             problems.append(f"the pins of {provider} on {listed} cannot be kept: {reason}")

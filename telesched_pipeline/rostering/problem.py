@@ -100,16 +100,18 @@ class Problem:
             raise ValueError("every provider needs a contract and a set of credentials")
 
     def cap(self, shift: str) -> int:
+        """The largest load of one duty, in thousandths of a consult."""
         volume = min(self.rules.shifts[shift].max_volume, UNLIMITED)
         return math.floor(round(volume * LOAD_SCALE, 6))
 
-    def least(self, shift: str) -> int:
+    def min_load(self, shift: str) -> int:
+        """The load below which a duty pays for being under the minimum volume."""
         return round(self.rules.shifts[shift].min_volume * LOAD_SCALE)
 
     def reach(self, duty: Duty) -> list[str]:
         """The sites that the duty could cover, each taken alone."""
-        held = self.credentials[duty.provider]
-        return [site for site in self._within_cap.get(duty.period, ()) if site in held]
+        credentialed = self.credentials[duty.provider]
+        return [site for site in self._within_cap.get(duty.period, ()) if site in credentialed]
 
     def rivals(self, shift: str, site: str) -> frozenset[str]:
         """The sites that must not share a provider with this one."""
@@ -151,7 +153,9 @@ class Problem:
         """What is left from `day` on. Earlier duties become history and use up the contracts."""
         past = [duty for duty in schedule if self.days[0] <= duty.period.day < day]
         contracts = {
-            name: self._less(contract, [duty.period for duty in past if duty.provider == name])
+            name: self._remaining_contract(
+                contract, [duty.period for duty in past if duty.provider == name]
+            )
             for name, contract in self.contracts.items()
         }
         return dataclasses.replace(
@@ -164,7 +168,7 @@ class Problem:
             history=self.history.union(past),
         )
 
-    def _less(self, contract: Contract, worked: list[Period]) -> Contract:
+    def _remaining_contract(self, contract: Contract, worked: list[Period]) -> Contract:
         rules, limits = self.rules, contract.limits
         weekend = [period for period in worked if rules.is_weekend(period.day)]
         of_shift = Counter(period.shift for period in worked)

@@ -31,7 +31,7 @@ from telesched_pipeline.rostering.search.lines import Lines
 from telesched_pipeline.rostering.search.packing import repack, repack_cost
 
 _SHORTLIST = 4  # options that CP-SAT packs; the others keep their greedy packing
-_WORK = 0.1
+_PACKING_WORK = 0.1
 
 
 class Replacement(NamedTuple):
@@ -115,23 +115,23 @@ class _Mender:
         check_pins(lines.problem)
         before, duties = self.schedule, []
         worked = periods_by_provider(d for d in before if d.period in self.problem.slots)
-        for p, name in enumerate(lines.providers):
+        for provider, name in enumerate(lines.providers):
             periods = worked.get(name, [])
             wanted = lines.line(periods)
             if wanted is None:  # too many shifts on some day
                 wanted = lines.line({period.day: period for period in periods}.values())
-            line = None if wanted is None else nearest_line(lines.arrays, p, wanted)
+            line = None if wanted is None else nearest_line(lines.arrays, provider, wanted)
             if line is None:
                 raise InputError(
                     f"no legal schedule is left for {name}; check their pins and limits"
                 )
-            duties += lines.duties(p, line)
+            duties += lines.duties(provider, line)
         on_duty = teams(dict.fromkeys(duties, frozenset()))
         for period in sorted(on_duty.keys() | self.published.keys()):
             team, old = list(on_duty.get(period, {})), self.published.get(period, {})
             kept = greedy(self.problem, period, team, old)
             is_intact = set(team) == old.keys() and all(old[duty] <= kept[duty] for duty in team)
-            self.teams[period] = kept if is_intact else self._packed(period, team, _WORK)[0]
+            self.teams[period] = kept if is_intact else self._packed(period, team, _PACKING_WORK)[0]
         return sorted(before.keys() - set(duties), key=lambda duty: (duty.period, duty.provider))
 
     def options(self, hole: Duty) -> list[Replacement]:
@@ -143,25 +143,25 @@ class _Mender:
         options = list(best.values())
         shortlist = [o for o in options if not o.is_over_contract][:_SHORTLIST]
         shortlist += [o for o in options if o.is_over_contract][: _SHORTLIST // 2]
-        packed = in_parallel(lambda o: self._priced(hole, *o[1:4], _WORK), shortlist)
+        packed = in_parallel(lambda o: self._priced(hole, *o[1:4], _PACKING_WORK), shortlist)
         options = [*packed, *(option for option in options if option not in shortlist)]
         return sorted((o for o in options if o.site_shifts > 0), key=lambda o: -o.points)
 
     def _moves(self, period: Period) -> Iterator[tuple[str, Period | None, bool]]:
         """Who can take the period: the shift that they give up, and whether it is overage."""
         worked = periods_by_provider(self.schedule)
-        for p, name in enumerate(self.within.providers):
-            own = worked.get(name, [])
-            if period in own:
+        for provider, name in enumerate(self.within.providers):
+            periods = worked.get(name, [])
+            if period in periods:
                 continue
-            if self._is_legal(self.within, p, [*own, period]):
+            if self._is_legal(self.within, provider, [*periods, period]):
                 yield name, None, False
                 continue
-            if self._is_legal(self.over, p, [*own, period]):
+            if self._is_legal(self.over, provider, [*periods, period]):
                 yield name, None, True
-            for other in own:
+            for other in periods:
                 if self._is_legal(
-                    self.within, p, [*(each for each in own if each != other), period]
+                    self.within, provider, [*(each for each in periods if each != other), period]
                 ):
                     yield name, other, False
 
@@ -169,14 +169,14 @@ class _Mender:
         self, hole: Duty, name: str, gives_up: Period | None, is_over: bool, work: float
     ) -> Replacement:
         problem, joins = self.problem, Duty(name, hole.period)
-        crews = {hole.period: [*self.teams[hole.period], joins]}
+        new_teams = {hole.period: [*self.teams[hole.period], joins]}
         cost = problem.rules.weights.change + problem.duty_cost(joins)
         if gives_up:
-            crews[gives_up] = [duty for duty in self.teams[gives_up] if duty.provider != name]
+            new_teams[gives_up] = [duty for duty in self.teams[gives_up] if duty.provider != name]
             cost += problem.rules.weights.change - problem.duty_cost(Duty(name, gives_up))
         packings, points, covered = {}, -float(cost), 0
-        for period, crew in crews.items():
-            packings[period], after = self._packed(period, crew, work)
+        for period, team in new_teams.items():
+            packings[period], after = self._packed(period, team, work)
             points += (
                 repack_cost(problem, period, self.teams[period], self.published.get(period, {}))
                 - after
@@ -194,6 +194,6 @@ class _Mender:
         return sum(min(slot.need, staffed[period, site]) for site, slot in slots.items())
 
     @staticmethod
-    def _is_legal(lines: Lines, p: int, periods: list[Period]) -> bool:
+    def _is_legal(lines: Lines, provider: int, periods: list[Period]) -> bool:
         line = lines.line(periods)
-        return line is not None and line_cost(lines.arrays, p, line) < np.inf
+        return line is not None and line_cost(lines.arrays, provider, line) < np.inf

@@ -41,11 +41,11 @@ def uncovered(problem: Problem, schedule: Schedule) -> pd.DataFrame:
 
     @functools.cache
     def obstacles(duty: Duty) -> set[str]:
-        own = worked.get(duty.provider, [])
-        before = set(audit_line(problem, duty.provider, own))
+        periods = worked.get(duty.provider, [])
+        before = set(audit_line(problem, duty.provider, periods))
         return {
             v.rule
-            for v in audit_line(problem, duty.provider, [*own, duty.period])
+            for v in audit_line(problem, duty.provider, [*periods, duty.period])
             if v not in before
         }
 
@@ -74,11 +74,12 @@ def misses(problem: Problem, schedule: Schedule) -> pd.DataFrame:
     worked = periods_by_provider(schedule)
     rows: list[tuple[object, ...]] = []
     for name in problem.contracts:
-        own = worked.get(name, [])
-        found = (*shortfalls(problem, name, own), *short_runs(problem, name, own))
+        line = worked.get(name, [])
+        found = (*shortfalls(problem, name, line), *short_runs(problem, name, line))
         rows += [(miss.miss, name, miss.day, "", miss.amount) for miss in found]
         over = (
-            (what, len(periods) - most) for what, periods, most, _ in counts(problem, name, own)
+            (what, len(periods) - maximum)
+            for what, periods, maximum, _ in counts(problem, name, line)
         )
         rows += [(f"{what} over contract", name, None, "", n) for what, n in over if n > 0]
     for duty, volume in _volumes(problem, schedule).items():
@@ -109,23 +110,23 @@ def fairness(problem: Problem, schedule: Schedule) -> pd.DataFrame:
     worked, earlier = periods_by_provider(volumes), periods_by_provider(problem.history)
     rows = []
     for name, contract in problem.contracts.items():
-        own = worked.get(name, [])
+        periods = worked.get(name, [])
         now, before = (
-            [b for p in ps for b in problem.burdens(p)] for ps in (own, earlier.get(name, []))
+            [b for p in ps for b in problem.burdens(p)] for ps in (periods, earlier.get(name, []))
         )
         rows.append(
             {
                 "provider": name,
                 "full_time": contract.full_time,
-                "shifts": len(own),
-                "hours": sum(rules.minutes(*period) for period in own) / 60,
+                "shifts": len(periods),
+                "hours": sum(rules.minutes(*period) for period in periods) / 60,
                 "nights": now.count("night"),
                 "weekend_shifts": now.count("weekend"),
                 "earlier_nights": before.count("night"),
                 "earlier_weekend_shifts": before.count("weekend"),
-                "off_preference": sum(not contract.prefers(period.shift) for period in own),
-                "mean_volume": sum(volumes[Duty(name, period)] for period in own)
-                / max(len(own), 1),
+                "off_preference": sum(not contract.prefers(period.shift) for period in periods),
+                "mean_volume": sum(volumes[Duty(name, period)] for period in periods)
+                / max(len(periods), 1),
             }
         )
     return pd.DataFrame(rows)

@@ -1,6 +1,21 @@
-"""Phase 1: the best schedule within the contracts. Coverage is an aim, so there always is one."""
+"""Phase 1: find the best schedule within the contracts.
 
+Sets: providers, periods (a day and a shift) and sites. A duty is a provider in a period.
+Decisions: which duties are worked, and which sites each of them covers.
+Objective, in penalty points (`penalty` computes it): heads short and heads too many at each site,
+    duties under the minimum volume, the cost of each duty (preference, request, contractor, burden
+    carried in), minimums that are not reached, and runs shorter than preferred.
+Constraints (`audit` checks them): availability, credentials, pins, the volume cap, sites kept
+    apart, contract counts, hours, rest and runs. Cover is only an aim, so a schedule always exists.
+
+A small problem is solved by CP-SAT (`search.exact`). Otherwise, or if that proves no optimum, a
+problem with one site to a duty is searched by prices (`search.headcount`), and one with many by
+annealing (`search.annealing`) and then packing (`search.packing`).
+"""
+
+import time
 from dataclasses import dataclass
+from typing import Literal
 
 from telesched_pipeline.rostering.penalty import penalty
 from telesched_pipeline.rostering.pins import check_pins
@@ -14,17 +29,25 @@ from telesched_pipeline.rostering.search.packing import pack
 
 # Shares of the time limit. Nominal seconds run faster than real ones; see `Budget`.
 _EXACT, _HEADCOUNT, _TEAMS, _PACKING = 0.1, 0.8, 0.42, 0.38
-_MOST_PACKING_WORK = 0.3
+_MAX_PACKING_WORK = 0.3
 
 
 @dataclass(frozen=True)
 class Roster:
-    """No schedule has a penalty below `bound`. If `repeatable`, the same input gives the same."""
+    """The result of a search that took `seconds`. No schedule has a penalty below `bound`.
+
+    If `repeatable`, the same input gives the same schedule again.
+    """
 
     schedule: Schedule
     penalty: float
     bound: float | None
     repeatable: bool
+    seconds: float
+
+    @property
+    def status(self) -> Literal["optimal", "feasible"]:
+        return "optimal" if self.gap is not None and self.gap < 1e-9 else "feasible"
 
     @property
     def gap(self) -> float | None:
@@ -34,15 +57,18 @@ class Roster:
 
 
 def solve(problem: Problem, budget: Budget) -> Roster:
+    started = time.monotonic()
     check_pins(problem)
     if not problem.contracts or not any(problem.slots.values()):
-        return Roster({}, penalty(problem, {}), penalty(problem, {}), True)
+        return Roster(
+            {}, penalty(problem, {}), penalty(problem, {}), True, time.monotonic() - started
+        )
     lines = Lines(problem)
     found, bounds = [], []
     if is_small(lines) and (exact := solve_exactly(lines, budget.part(_EXACT, reserve=0.5))):
         found, bounds = [exact[0]], [exact[1]]
         if (cost := penalty(problem, exact[0])) <= exact[1] + 1e-4:
-            return Roster(exact[0], cost, cost, True)
+            return Roster(exact[0], cost, cost, True, time.monotonic() - started)
     if problem.one_site:
         schedule, bound, hurried = search_headcount(lines, budget.part(_HEADCOUNT, reserve=0.03))
         bounds += [] if bound is None else [bound]
@@ -52,7 +78,7 @@ def solve(problem: Problem, budget: Budget) -> Roster:
         ((penalty(problem, s), s) for s in (*found, schedule)), key=lambda pair: pair[0]
     )
     repeatable = budget.reproducible and not hurried and not budget.is_late
-    return Roster(best, cost, max(bounds, default=None), repeatable)
+    return Roster(best, cost, max(bounds, default=None), repeatable, time.monotonic() - started)
 
 
 def _many_sites(lines: Lines, budget: Budget) -> tuple[Schedule, bool]:
@@ -65,7 +91,7 @@ def _many_sites(lines: Lines, budget: Budget) -> tuple[Schedule, bool]:
         team = list(on_duty[period])
         # Building a model costs time too, and a large one may leave none for its search.
         building = 1e-4 * sum(len(problem.reach(duty)) for duty in team)
-        work = min(_MOST_PACKING_WORK, (seconds - building) / 3)
+        work = min(_MAX_PACKING_WORK, (seconds - building) / 3)
         return pack(problem, period, team, 0 if budget.is_late else work, budget)
 
-    return {d: s for own in in_parallel(packed, on_duty) for d, s in own.items()}, hurried
+    return {d: s for packing in in_parallel(packed, on_duty) for d, s in packing.items()}, hurried

@@ -233,7 +233,7 @@ def test_the_audit_gates_what_the_solver_returns(tmp_path, monkeypatch):
         [{"provider": "P001", "facility": "Hospital A", "date": "2025-06-02", "shift": "AM"}]
     )
     monkeypatch.setattr(
-        planning, "solve", lambda *_: planning.Roster(from_rows(illegal), 0, 0, True)
+        planning, "solve", lambda *_: planning.Roster(from_rows(illegal), 0, 0, True, 0)
     )
     assert telesched("run", root, "--date", "2025-06-01").code == 1
     assert [alert["expectation"] for alert in alerts(root)] == ["provider_is_available"]

@@ -25,8 +25,8 @@ def calendars(
             ("x-wr-calname", provider),
         ):
             calendar.add(name, value)
-        own = schedule[schedule["provider"] == provider]
-        for (day, shift, month), sites in own.groupby(["date", "shift", "month"])["facility"]:
+        rows = schedule[schedule["provider"] == provider]
+        for (day, shift, month), sites in rows.groupby(["date", "shift", "month"])["facility"]:
             if shift not in rules[month].shifts:
                 continue  # a past shift whose kind has left the rules has no clock times
             event, (start, end) = Event(), rules[month].span(day.date(), shift)

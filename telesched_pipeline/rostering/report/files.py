@@ -68,13 +68,13 @@ def score(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         *((f"uncovered: {cause}", n) for cause, n in gaps.groupby("cause")["short"].sum().items()),
         *miss_counts(misses),
     ]
-    for (name, is_chosen), own in tables["roster_proposals"].groupby(["backfill", "chosen"]):
+    for (name, is_chosen), group in tables["roster_proposals"].groupby(["backfill", "chosen"]):
         label = f"backfill {name}{' (chosen)' * bool(is_chosen)}"
         rows += [
-            (f"{label}: satisfaction score", own.drop_duplicates("month")["score"].sum()),
-            (f"{label}: extra shifts", len(own)),
-            (f"{label}: providers asked", own["provider"].nunique()),
-            (f"{label}: site-shifts gained", own["site_shifts"].sum()),
+            (f"{label}: satisfaction score", group.drop_duplicates("month")["score"].sum()),
+            (f"{label}: extra shifts", len(group)),
+            (f"{label}: providers asked", group["provider"].nunique()),
+            (f"{label}: site-shifts gained", group["site_shifts"].sum()),
         ]
     return pd.DataFrame(rows, columns=["figure", "value"])
 
@@ -82,8 +82,8 @@ def score(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 def miss_counts(misses: pd.DataFrame) -> list[tuple[str, float]]:
     """A miss over the whole period counts its shifts, and any other counts once."""
     return [
-        (miss, own["amount"].sum() if own["date"].isna().all() else len(own))
-        for miss, own in misses.groupby("miss")
+        (miss, group["amount"].sum() if group["date"].isna().all() else len(group))
+        for miss, group in misses.groupby("miss")
     ]
 
 

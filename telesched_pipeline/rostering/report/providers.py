@@ -5,7 +5,7 @@ import pandas as pd
 from telesched_pipeline.page.section import Given, Shown, records
 from telesched_pipeline.rostering.report.files import ROSTER_TABLES, miss_counts
 
-_MOST_ADVICE = 5
+_MAX_ADVICE = 5
 _SOON_DAYS = 7
 
 
@@ -27,10 +27,16 @@ def section(given: Given) -> Shown | None:
 
 
 def _month(given: Given, month: str) -> Shown:
-    own = {name: given.tables[name][given.tables[name]["month"] == month] for name in ROSTER_TABLES}
-    wanted, gaps, ledger = own["consult_volume"], own["uncovered_shifts"], own["roster_ledger"]
-    schedule = own["provider_schedule"]
-    extra = own["roster_proposals"][own["roster_proposals"]["chosen"]]
+    tables = {
+        name: given.tables[name][given.tables[name]["month"] == month] for name in ROSTER_TABLES
+    }
+    wanted, gaps, ledger = (
+        tables["consult_volume"],
+        tables["uncovered_shifts"],
+        tables["roster_ledger"],
+    )
+    schedule = tables["provider_schedule"]
+    extra = tables["roster_proposals"][tables["roster_proposals"]["chosen"]]
     duties = schedule.groupby(["provider", "date"])["shift"].unique().to_dict()
     sites = schedule.groupby("provider")["facility"].unique()
     dates = pd.date_range(wanted["date"].min(), wanted["date"].max())
@@ -48,9 +54,9 @@ def _month(given: Given, month: str) -> Shown:
             (cause, rows["short"].sum(), list(rows["facility"].value_counts().index))
             for cause, rows in gaps.groupby("cause")
         ],
-        "misses": miss_counts(own["roster_misses"]),
+        "misses": miss_counts(tables["roster_misses"]),
         "extra": records(extra.sort_values("date", kind="stable")),
-        "advice": records(own["roster_advice"].head(_MOST_ADVICE)),
+        "advice": records(tables["roster_advice"].head(_MAX_ADVICE)),
         "dates": dates,
         "gaps": list(gaps.groupby("date")["short"].sum().reindex(dates, fill_value=0)),
         "providers": [
@@ -59,6 +65,6 @@ def _month(given: Given, month: str) -> Shown:
                 "sites": list(sites.get(row["provider"], [])),
                 "days": [list(duties.get((row["provider"], day), [])) for day in dates],
             }
-            for row in records(own["roster_fairness"])
+            for row in records(tables["roster_fairness"])
         ],
     }

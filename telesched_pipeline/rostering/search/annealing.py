@@ -1,4 +1,17 @@
-"""Who works when, where a duty covers many sites: simulated annealing over providers' lines."""
+"""Choose who works when by simulated annealing, where a duty covers many sites.
+
+State: a legal line for each provider (see `lines`). It starts as near to idle as the rules allow.
+Objective, in penalty points: the cost of the lines, plus the estimated cost of each period's team
+    (see `cells`). Sites are given out afterwards, by `packing`.
+Moves, with their shares: set or swap a block of 2 to 5 days (6%), change one day (11%), move a
+    shift to another day (28%), swap one day between two providers (15%), the same while the
+    second gives up another shift (10%), and swap two days (30%).
+Acceptance: a move that breaks a rule is refused. Any other is accepted with probability
+    min(1, exp(-change / temperature)). The temperature falls geometrically as the budget is
+    spent, and is 0 for the last 2%.
+Stopping: when the budget is spent, or after 20,000 moves for each allowed choice of provider, day
+    and option. Two chains run with different seeds, and the cheaper final state is returned.
+"""
 
 from typing import NamedTuple
 
@@ -12,17 +25,17 @@ from telesched_pipeline.rostering.search.legal import line_cost_inline, nearest_
 from telesched_pipeline.rostering.search.lines import Array, Arrays, Lines
 
 _TEMPERATURE = (0.6, 0.13)  # in units of the cost of an uncovered site-shift
-_QUENCH_FROM = 0.98
+_GREEDY_FROM = 0.98
 _MOVES_PER_CHOICE = 20_000  # more than this stops paying
 _STAGES = 200
 _LONGEST_BLOCK = 5
-_MEMORY = 1 << 17
+_CACHE_SLOTS = 1 << 17
 
 
 class _State(NamedTuple):
-    """`rows` has each provider's line. The rest is working space for `_anneal`."""
+    """One chain. `lines` has each provider's line, and the rest is working space for `_anneal`."""
 
-    rows: Array
+    lines: Array
     seed: Array
     teams: Array
     sizes: Array
@@ -34,74 +47,78 @@ class _State(NamedTuple):
     provider_keys: Array
     empty_keys: Array
     cell_keys: Array
-    memory: Array
+    cache: Array
     # The move on trial: one or two providers, the days that change, and their new options.
-    who: Array
-    days: Array
-    picks: Array
-    trial: Array
-    new_lines: Array
+    moved_providers: Array
+    moved_days: Array
+    moved_options: Array
+    trial_lines: Array
+    new_line_costs: Array
     new_cells: Array
 
 
 def search_teams(lines: Lines, budget: Budget) -> tuple[list[Duty], bool]:
-    """The duties to work, and whether the search was hurried."""
+    """Return the duties to work, and whether the deadline cut the search short."""
     cells, arrays = cells_of(lines), lines.arrays
     idle = np.zeros(len(lines.problem.days), np.int64)
-    legal = (nearest_line(arrays, p, idle) for p in range(len(lines.providers)))
+    legal = (nearest_line(arrays, provider, idle) for provider in range(len(lines.providers)))
     start = np.stack([idle if line is None else line for line in legal])
     scale = max(1, lines.problem.rules.weights.site_shift)
-    move_work = 3e-7 + 4e-9 * cells.load.shape[1] + 1e-10 * cells.reach[0].size
+    move_seconds = 3e-7 + 4e-9 * cells.load.shape[1] + 1e-10 * cells.reach[0].size
     moves = _MOVES_PER_CHOICE * int(np.isfinite(arrays.cost[..., 1:]).sum())
-    share = min(1, max(moves, 1) * move_work / budget.seconds)
+    share = min(1, max(moves, 1) * move_seconds / budget.seconds)
 
     def anneal(seed: int) -> tuple[float, Array, bool]:
-        own, state = budget.part(share), _state(start, cells, seed)
-        cost, hurried, stage = np.inf, False, own.seconds / _STAGES
-        while (used := own.used) < 1:
-            heat = scale * _TEMPERATURE[0] * (_TEMPERATURE[1] / _TEMPERATURE[0]) ** used
-            heat *= used < _QUENCH_FROM
-            cost = _anneal(arrays, cells, state, heat, int(stage / move_work) + 1)
-            own.spend(stage)
-            hurried |= own.was_hurried
-        return cost, state.rows, hurried
+        chain_budget, state = budget.part(share), _state(start, cells, seed)
+        cost, hurried, stage_seconds = np.inf, False, chain_budget.seconds / _STAGES
+        while (used := chain_budget.used) < 1:
+            temperature = scale * _TEMPERATURE[0] * (_TEMPERATURE[1] / _TEMPERATURE[0]) ** used
+            temperature *= used < _GREEDY_FROM
+            cost = _anneal(arrays, cells, state, temperature, int(stage_seconds / move_seconds) + 1)
+            chain_budget.spend(stage_seconds)
+            hurried |= chain_budget.was_hurried
+        return cost, state.lines, hurried
 
     results = in_parallel(anneal, range(THREADS))
-    rows = min(results, key=lambda result: result[0])[1]
-    duties = [duty for p, line in enumerate(rows) for duty in lines.duties(p, line)]
+    best_lines = min(results, key=lambda result: result[0])[1]
+    duties = [
+        duty for provider, line in enumerate(best_lines) for duty in lines.duties(provider, line)
+    ]
     return duties, any(hurried for *_, hurried in results)
 
 
-def _state(rows: Array, cells: Cells, seed: int) -> _State:
-    (providers, days), (periods, sites) = rows.shape, cells.load.shape
-    draw = np.random.default_rng(seed)
+def _state(lines: Array, cells: Cells, seed: int) -> _State:
+    (providers, days), (periods, sites) = lines.shape, cells.load.shape
+    random = np.random.default_rng(seed)
     # Periods that ask for the same coverage share a key, and so their remembered values.
-    kinds = [b"".join(part[c].tobytes() for part in cells.by_period) for c in range(periods)]
+    kinds = [b"".join(part[cell].tobytes() for part in cells.by_period) for cell in range(periods)]
     return _State(
-        rows=rows.copy(),
-        seed=draw.integers(1, 2**63, 1, np.uint64),
+        lines=lines.copy(),
+        seed=random.integers(1, 2**63, 1, np.uint64),
         teams=np.zeros((periods, providers), np.int64),
         sizes=np.zeros(periods, np.int64),
         line_costs=np.zeros(providers),
         soft_costs=np.zeros(providers),
         cell_costs=np.zeros(periods, np.int64),
         scratch=np.zeros((4, max(providers, sites)), np.int64),
-        provider_keys=draw.integers(1, 2**62, (int(providers),)),
-        empty_keys=draw.integers(1, 2**62, (int(periods),))[[kinds.index(kind) for kind in kinds]],
+        provider_keys=random.integers(1, 2**62, (int(providers),)),
+        empty_keys=random.integers(1, 2**62, (int(periods),))[
+            [kinds.index(kind) for kind in kinds]
+        ],
         cell_keys=np.zeros(periods, np.int64),
-        memory=np.zeros((_MEMORY, 2), np.int64),
-        who=np.zeros(2, np.int64),
-        days=np.zeros(_LONGEST_BLOCK, np.int64),
-        picks=np.zeros((2, _LONGEST_BLOCK), np.int64),
-        trial=np.zeros((2, days), np.int64),
-        new_lines=np.zeros(2),
+        cache=np.zeros((_CACHE_SLOTS, 2), np.int64),
+        moved_providers=np.zeros(2, np.int64),
+        moved_days=np.zeros(_LONGEST_BLOCK, np.int64),
+        moved_options=np.zeros((2, _LONGEST_BLOCK), np.int64),
+        trial_lines=np.zeros((2, days), np.int64),
+        new_line_costs=np.zeros(2),
         new_cells=np.zeros((_LONGEST_BLOCK, periods // days, 2), np.int64),
     )
 
 
 @inlined
 def _uniform(state: _State) -> float:
-    """Xorshift: the built-in generator would take a third of the time."""
+    """Draw from [0, 1) by xorshift. The built-in generator would take a third of the time."""
     x = state.seed[0]
     x ^= x << np.uint64(13)
     x ^= x >> np.uint64(7)
@@ -111,168 +128,198 @@ def _uniform(state: _State) -> float:
 
 
 @inlined
-def _any(state: _State, count: int) -> int:
+def _random_below(state: _State, count: int) -> int:
     return int(_uniform(state) * count)
 
 
 @inlined
-def _worked_day(state: _State, p: int) -> int:
-    """A day that the provider probably works."""
-    day = _any(state, state.rows.shape[1])
+def _worked_day(state: _State, provider: int) -> int:
+    """Draw a day, trying up to seven times for one that the provider works."""
+    day = _random_below(state, state.lines.shape[1])
     for _ in range(6):
-        day = day if state.rows[p, day] else _any(state, state.rows.shape[1])
+        day = day if state.lines[provider, day] else _random_below(state, state.lines.shape[1])
     return day
 
 
 @inlined
 def _propose(state: _State, options: int) -> tuple[int, int]:
-    """Put a move on trial. Returns how many lines and days it changes."""
-    rows, picks, days = state.rows, state.picks, state.days
-    providers, horizon = rows.shape
-    p, q, kind = _any(state, providers), _any(state, providers), _uniform(state)
-    a = _worked_day(state, p) if kind > 0.12 else _any(state, horizon)
-    b = _worked_day(state, q) if kind > 0.6 else _any(state, horizon)
-    option = _any(state, options)
-    state.who[0], state.who[1], days[0], days[1] = p, q, a, b
-    if kind < 0.06:  # set or swap a block of days, which minimum runs need
-        length = min(2 + _any(state, _LONGEST_BLOCK - 1), horizon - a)
-        swaps = kind < 0.03 and p != q
+    """Write a random move into the state. Return how many providers and days it changes."""
+    lines, new_options, days = state.lines, state.moved_options, state.moved_days
+    providers, horizon = lines.shape
+    provider, other, draw = (
+        _random_below(state, providers),
+        _random_below(state, providers),
+        _uniform(state),
+    )
+    day = _worked_day(state, provider) if draw > 0.12 else _random_below(state, horizon)
+    other_day = _worked_day(state, other) if draw > 0.6 else _random_below(state, horizon)
+    option = _random_below(state, options)
+    state.moved_providers[0], state.moved_providers[1], days[0], days[1] = (
+        provider,
+        other,
+        day,
+        other_day,
+    )
+    if draw < 0.06:  # set or swap a block of days, which minimum runs need
+        length = min(2 + _random_below(state, _LONGEST_BLOCK - 1), horizon - day)
+        swaps = draw < 0.03 and provider != other
         for n in range(length):
-            option = _any(state, options) if _uniform(state) < 0.3 else option
-            days[n], picks[1, n] = a + n, rows[p, a + n]
-            picks[0, n] = rows[q, a + n] if swaps else option
+            option = _random_below(state, options) if _uniform(state) < 0.3 else option
+            days[n], new_options[1, n] = day + n, lines[provider, day + n]
+            new_options[0, n] = lines[other, day + n] if swaps else option
         return 2 if swaps else 1, length
-    if kind < 0.17 or a == b or p == q:  # change one day
-        picks[0, 0] = option
+    if draw < 0.17 or day == other_day or provider == other:  # change one day
+        new_options[0, 0] = option
         return 1, 1
-    if kind < 0.45:  # move a shift to another day
-        picks[0, 0], picks[0, 1] = rows[p, b], rows[p, a] if kind < 0.37 else option
+    if draw < 0.45:  # move a shift to another day
+        new_options[0, 0], new_options[0, 1] = (
+            lines[provider, other_day],
+            lines[provider, day] if draw < 0.37 else option,
+        )
         return 1, 2
-    picks[0, 0], picks[1, 0] = rows[q, a], rows[p, a]
-    if kind < 0.6:  # swap one day
+    new_options[0, 0], new_options[1, 0] = lines[other, day], lines[provider, day]
+    if draw < 0.6:  # swap one day
         return 2, 1
-    if kind < 0.7:  # and the other provider gives up a shift for it
-        picks[0, 1], picks[1, 1] = rows[p, b], 0
+    if draw < 0.7:  # and the other provider gives up a shift for it
+        new_options[0, 1], new_options[1, 1] = lines[provider, other_day], 0
     else:  # swap two days
-        picks[0, 1], picks[1, 1] = rows[q, b], rows[p, b]
+        new_options[0, 1], new_options[1, 1] = lines[other, other_day], lines[provider, other_day]
     return 2, 2
 
 
 @inlined
-def _duties_change(arrays: Arrays, state: _State, lines: int, changed: int) -> float:
-    """A floor on the lines' change in cost. Infinite if the move is void or takes a barred day."""
+def _lines_change_floor(arrays: Arrays, state: _State, movers: int, day_count: int) -> float:
+    """Return a quick lower bound on the change in the lines' cost.
+
+    It is infinite if the move changes nothing, or takes an option that is not allowed.
+    """
     change, is_new = 0.0, False
-    for n in range(lines):
-        p = state.who[n]
-        change -= state.soft_costs[p]
-        for m in range(changed):
-            day, old, new = state.days[m], state.rows[p, state.days[m]], state.picks[n, m]
+    for mover in range(movers):
+        provider = state.moved_providers[mover]
+        change -= state.soft_costs[provider]
+        for day_index in range(day_count):
+            day, old, new = (
+                state.moved_days[day_index],
+                state.lines[provider, state.moved_days[day_index]],
+                state.moved_options[mover, day_index],
+            )
             is_new |= old != new
-            change += arrays.cost[p, day, new] - arrays.cost[p, day, old]
+            change += arrays.cost[provider, day, new] - arrays.cost[provider, day, old]
     return change if is_new else np.inf
 
 
 @inlined
-def _lines_change(arrays: Arrays, state: _State, lines: int, changed: int) -> float:
-    """Infinite if the move breaks a rule."""
+def _lines_change(arrays: Arrays, state: _State, movers: int, day_count: int) -> float:
+    """Return the change in the lines' cost, which is infinite if the move breaks a rule."""
     change = 0.0
-    for n in range(lines):
+    for mover in range(movers):
         if change < np.inf:
-            for day in range(state.rows.shape[1]):
-                state.trial[n, day] = state.rows[state.who[n], day]
-            for m in range(changed):
-                state.trial[n, state.days[m]] = state.picks[n, m]
-            state.new_lines[n] = line_cost_inline(arrays, state.who[n], state.trial, n)
-            change += state.new_lines[n] - state.line_costs[state.who[n]]
+            for day in range(state.lines.shape[1]):
+                state.trial_lines[mover, day] = state.lines[state.moved_providers[mover], day]
+            for day_index in range(day_count):
+                state.trial_lines[mover, state.moved_days[day_index]] = state.moved_options[
+                    mover, day_index
+                ]
+            state.new_line_costs[mover] = line_cost_inline(
+                arrays, state.moved_providers[mover], state.trial_lines, mover
+            )
+            change += state.new_line_costs[mover] - state.line_costs[state.moved_providers[mover]]
     return change
 
 
 @inlined
-def _cells_change(cells: Cells, state: _State, lines: int, changed: int) -> float:
-    """Value the periods that the move touches. The same teams come up often, so values are kept."""
+def _cells_change(cells: Cells, state: _State, movers: int, day_count: int) -> float:
+    """Return the change in the teams' cost. The same teams recur, so their costs are cached."""
     members, shifts = cells.members, cells.members.shape[1]
     change = 0.0
-    for m in range(changed):
-        day = state.days[m]
+    for day_index in range(day_count):
+        day = state.moved_days[day_index]
         for shift in range(shifts):
-            c, flips = day * shifts + shift, 0
-            for n in range(lines):
+            cell, flips = day * shifts + shift, 0
+            for mover in range(movers):
                 if (
-                    members[state.rows[state.who[n], day], shift]
-                    != members[state.picks[n, m], shift]
+                    members[state.lines[state.moved_providers[mover], day], shift]
+                    != members[state.moved_options[mover, day_index], shift]
                 ):
-                    flips ^= state.provider_keys[state.who[n]]
-            key, cost = state.cell_keys[c] ^ flips, state.cell_costs[c]
+                    flips ^= state.provider_keys[state.moved_providers[mover]]
+            key, cost = state.cell_keys[cell] ^ flips, state.cell_costs[cell]
             if flips:
-                slot = key & (_MEMORY - 1)
-                if state.memory[slot, 0] != key:
-                    _restaff(cells, state, lines, m, True)
-                    value = cell_cost(cells, c, state.teams, state.sizes, state.scratch)
-                    state.memory[slot, 0], state.memory[slot, 1] = key, value
-                    _restaff(cells, state, lines, m, False)
-                cost = state.memory[slot, 1]
-            state.new_cells[m, shift, 0], state.new_cells[m, shift, 1] = key, cost
-            change += cost - state.cell_costs[c]
+                slot = key & (_CACHE_SLOTS - 1)
+                if state.cache[slot, 0] != key:
+                    _restaff(cells, state, movers, day_index, True)
+                    value = cell_cost(cells, cell, state.teams, state.sizes, state.scratch)
+                    state.cache[slot, 0], state.cache[slot, 1] = key, value
+                    _restaff(cells, state, movers, day_index, False)
+                cost = state.cache[slot, 1]
+            state.new_cells[day_index, shift, 0], state.new_cells[day_index, shift, 1] = key, cost
+            change += cost - state.cell_costs[cell]
     return change
 
 
 @inlined
-def _restaff(cells: Cells, state: _State, lines: int, m: int, forward: bool) -> None:
-    for n in range(lines):
-        p, day = state.who[n], state.days[m]
-        old, new = state.rows[p, day], state.picks[n, m]
+def _restaff(cells: Cells, state: _State, movers: int, day_index: int, forward: bool) -> None:
+    """Apply one day of the move to the teams, or undo it."""
+    for mover in range(movers):
+        provider, day = state.moved_providers[mover], state.moved_days[day_index]
+        old, new = state.lines[provider, day], state.moved_options[mover, day_index]
         old, new = (old, new) if forward else (new, old)
-        restaff(cells, state.teams, state.sizes, p, day, old, new)
+        restaff(cells, state.teams, state.sizes, provider, day, old, new)
 
 
 @inlined
-def _note_line(arrays: Arrays, state: _State, p: int, cost: float) -> None:
-    state.line_costs[p], state.soft_costs[p] = cost, cost
-    for day in range(state.rows.shape[1]):
-        state.soft_costs[p] -= arrays.cost[p, day, state.rows[p, day]]
+def _record_line_cost(arrays: Arrays, state: _State, provider: int, cost: float) -> None:
+    state.line_costs[provider], state.soft_costs[provider] = cost, cost
+    for day in range(state.lines.shape[1]):
+        state.soft_costs[provider] -= arrays.cost[provider, day, state.lines[provider, day]]
 
 
 @allocation_free
-def _anneal(arrays: Arrays, cells: Cells, state: _State, heat: float, moves: int) -> float:
-    """Change the lines in place, keeping them legal. Returns their cost, less a constant."""
-    rows, teams, sizes = state.rows, state.teams, state.sizes
+def _anneal(arrays: Arrays, cells: Cells, state: _State, temperature: float, moves: int) -> float:
+    """Try so many moves at one temperature. Return the objective, less a constant."""
+    lines, teams, sizes = state.lines, state.teams, state.sizes
     options, shifts = cells.members.shape
     total = 0.0
-    for c in range(len(sizes)):
-        sizes[c] = 0
-    for p in range(len(rows)):
-        _note_line(arrays, state, p, line_cost_inline(arrays, p, rows, p))
-        total += state.line_costs[p]
-        for day in range(rows.shape[1]):
-            restaff(cells, teams, sizes, p, day, 0, rows[p, day])
-    for c in range(len(sizes)):
-        state.cell_costs[c] = cell_cost(cells, c, teams, sizes, state.scratch)
-        total += state.cell_costs[c]
-        state.cell_keys[c] = state.empty_keys[c]
-        for t in range(sizes[c]):
-            state.cell_keys[c] ^= state.provider_keys[teams[c, t]]
+    for cell in range(len(sizes)):
+        sizes[cell] = 0
+    for provider in range(len(lines)):
+        _record_line_cost(
+            arrays, state, provider, line_cost_inline(arrays, provider, lines, provider)
+        )
+        total += state.line_costs[provider]
+        for day in range(lines.shape[1]):
+            restaff(cells, teams, sizes, provider, day, 0, lines[provider, day])
+    for cell in range(len(sizes)):
+        state.cell_costs[cell] = cell_cost(cells, cell, teams, sizes, state.scratch)
+        total += state.cell_costs[cell]
+        state.cell_keys[cell] = state.empty_keys[cell]
+        for t in range(sizes[cell]):
+            state.cell_keys[cell] ^= state.provider_keys[teams[cell, t]]
 
     for _ in range(moves):
-        lines, changed = _propose(state, options)
-        floor = _duties_change(arrays, state, lines, changed)
+        movers, day_count = _propose(state, options)
+        floor = _lines_change_floor(arrays, state, movers, day_count)
         if not floor < np.inf:
             continue
-        allowance = -heat * np.log(1 - _uniform(state))
-        change = _cells_change(cells, state, lines, changed)
+        allowance = -temperature * np.log(1 - _uniform(state))
+        change = _cells_change(cells, state, movers, day_count)
         if change + floor > allowance:
             continue
-        change += _lines_change(arrays, state, lines, changed)
+        change += _lines_change(arrays, state, movers, day_count)
         if not change <= allowance:
             continue
         total += change
-        for m in range(changed):
-            _restaff(cells, state, lines, m, True)
-            for n in range(lines):
-                rows[state.who[n], state.days[m]] = state.picks[n, m]
+        for day_index in range(day_count):
+            _restaff(cells, state, movers, day_index, True)
+            for mover in range(movers):
+                lines[state.moved_providers[mover], state.moved_days[day_index]] = (
+                    state.moved_options[mover, day_index]
+                )
             for shift in range(shifts):
-                c = state.days[m] * shifts + shift
-                state.cell_keys[c] = state.new_cells[m, shift, 0]
-                state.cell_costs[c] = state.new_cells[m, shift, 1]
-        for n in range(lines):
-            _note_line(arrays, state, state.who[n], state.new_lines[n])
+                cell = state.moved_days[day_index] * shifts + shift
+                state.cell_keys[cell] = state.new_cells[day_index, shift, 0]
+                state.cell_costs[cell] = state.new_cells[day_index, shift, 1]
+        for mover in range(movers):
+            _record_line_cost(
+                arrays, state, state.moved_providers[mover], state.new_line_costs[mover]
+            )
     return total

@@ -46,11 +46,11 @@ class Budget:
 
     @property
     def used(self) -> float:
-        """From 0 to 1. Close to the deadline the clock takes over, so that a search can cool."""
+        """The share spent. Near the deadline the clock takes over, so that a search can cool."""
         elapsed = time.monotonic() - self.started
-        of_time = elapsed / max(self.deadline - self.started, 1e-9)
-        own = self.work if self.reproducible else elapsed
-        return min(1, max(own / self.seconds, 1 - 5 * (1 - of_time)))
+        share_of_time = elapsed / max(self.deadline - self.started, 1e-9)
+        spent = self.work if self.reproducible else elapsed
+        return min(1, max(spent / self.seconds, 1 - 5 * (1 - share_of_time)))
 
     @property
     def was_hurried(self) -> bool:

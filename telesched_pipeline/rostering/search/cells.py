@@ -1,9 +1,13 @@
-"""What a period's team is worth, estimated without packing it.
+"""Estimate the cost of one period's team without packing its sites. A cell is one period.
 
-Sites are taken best value first while the team's pooled cap has room. Only the awkward ones are
-placed with a particular provider: those that are heavy, kept apart, or within one member's
-credentials alone. In a small team, every group of members must also have room for the sites that
-only they can take.
+The cost, in penalty points, is the charge for members under the minimum volume, less the value of
+the sites covered. Loads are in thousandths of a consult. The estimate has four steps:
+
+1. Take sites in order of value per load, while the members' pooled capacity has room.
+2. Place a site that only one member can cover with that member, or leave it out.
+3. Place each awkward site, one that is heavy or kept apart from another, or take it out again.
+4. In a team of up to six, charge for the load by which any group of members is over capacity on
+   the sites that only they can cover (Hall's condition).
 """
 
 from typing import NamedTuple
@@ -16,8 +20,8 @@ from telesched_pipeline.rostering.search.compiled import allocation_free, inline
 from telesched_pipeline.rostering.search.lines import Array, Lines
 
 _LARGEST_CHECKED_TEAM = 6
-_HEAVY = 0.2  # of the cap
-_MOST_MARKS = 62
+_HEAVY = 0.2  # a site is heavy above this share of the cap
+_MAX_MARKS = 62
 
 
 class Cells(NamedTuple):
@@ -31,9 +35,9 @@ class Cells(NamedTuple):
     is_awkward: Array  # c n: heavy, or kept apart from another
     mark: Array  # c n: a bit for each site that is kept apart
     rivals: Array  # c n: the marks that it cannot join
-    least: Array  # c: the minimum volume
-    spare: Array  # c: volume that a second provider may share
-    light_cost: int
+    min_load: Array  # c: the minimum volume
+    shareable_load: Array  # c: volume that a second provider may share
+    under_minimum_cost: int
     site_cost: int
     load_cost: float
 
@@ -45,42 +49,49 @@ class Cells(NamedTuple):
 def cells_of(lines: Lines) -> Cells:
     problem = lines.problem
     periods = [Period(day, shift) for day in problem.days for shift in problem.rules.shifts]
-    number = {
-        site: n for n, site in enumerate(sorted({s for own in problem.slots.values() for s in own}))
+    site_number = {
+        site: site_rank
+        for site_rank, site in enumerate(
+            sorted({s for slots in problem.slots.values() for s in slots})
+        )
     }
-    held = np.array(
-        [[site in problem.credentials[p] for site in number] for p in lines.providers], bool
+    credentialed = np.array(
+        [
+            [site in problem.credentials[provider] for site in site_number]
+            for provider in lines.providers
+        ],
+        bool,
     )
     width = 64 * (max(map(len, problem.slots.values()), default=0) // 64 + 1)
-    reach = np.zeros((len(periods), len(held), width // 64), np.uint64)
+    reach = np.zeros((len(periods), len(credentialed), width // 64), np.uint64)
     capacity = np.zeros(reach.shape[:2], np.int64)
     load, value, mark, rivals = np.zeros((4, len(periods), width), np.int64)
-    spare = np.zeros(len(periods), np.int64)
-    for c, period in enumerate(periods):
+    shareable_load = np.zeros(len(periods), np.int64)
+    for cell, period in enumerate(periods):
         cap, slots = problem.cap(period.shift), problem.slots.get(period, {})
         sites = sorted(
             (s for s in slots if slots[s].load <= cap),
             key=lambda s: slots[s].load / max(slots[s].under, 1),
         )
-        load[c, : len(sites)] = [slots[site].load for site in sites]
-        value[c, : len(sites)] = [slots[site].under for site in sites]
-        apart = [site for site in sites if problem.rivals(period.shift, site)][:_MOST_MARKS]
+        load[cell, : len(sites)] = [slots[site].load for site in sites]
+        value[cell, : len(sites)] = [slots[site].under for site in sites]
+        apart = [site for site in sites if problem.rivals(period.shift, site)][:_MAX_MARKS]
         for bit, site in enumerate(apart):
-            mark[c, sites.index(site)] = 1 << bit
+            mark[cell, sites.index(site)] = 1 << bit
             clashes = [other in problem.rivals(period.shift, site) for other in sites]
-            rivals[c, np.flatnonzero(clashes)] |= 1 << bit
-        spare[c] = sum(slots[site].load * slots[site].spare for site in sites)
-        able = np.zeros((len(held), width), bool)
-        able[:, : len(sites)] = held[:, [number[site] for site in sites]]
-        reach[c] = np.packbits(able, axis=1, bitorder="little").view("<u8")
-        capacity[c] = np.minimum(cap, able @ load[c])
+            rivals[cell, np.flatnonzero(clashes)] |= 1 << bit
+        shareable_load[cell] = sum(slots[site].load * slots[site].spare for site in sites)
+        can_cover = np.zeros((len(credentialed), width), bool)
+        can_cover[:, : len(sites)] = credentialed[:, [site_number[site] for site in sites]]
+        reach[cell] = np.packbits(can_cover, axis=1, bitorder="little").view("<u8")
+        capacity[cell] = np.minimum(cap, can_cover @ load[cell])
     members = np.array(
         [[shift in option for shift in problem.rules.shifts] for option in lines.options]
     )
-    least = np.array([problem.least(period.shift) for period in periods])
+    min_load = np.array([problem.min_load(period.shift) for period in periods])
     weights = problem.rules.weights
     is_awkward = (rivals > 0) | (
-        load > _HEAVY * np.array([[problem.cap(p.shift)] for p in periods])
+        load > _HEAVY * np.array([[problem.cap(each.shift)] for each in periods])
     )
     return Cells(
         members,
@@ -91,8 +102,8 @@ def cells_of(lines: Lines) -> Cells:
         is_awkward,
         mark,
         rivals,
-        least,
-        spare,
+        min_load,
+        shareable_load,
         weights.under_minimum_volume,
         weights.site_shift,
         weights.consult / LOAD_SCALE,
@@ -100,91 +111,108 @@ def cells_of(lines: Lines) -> Cells:
 
 
 @allocation_free
-def cell_cost(cells: Cells, c: int, teams: Array, sizes: Array, scratch: Array) -> int:
-    """Rows of `scratch`: members' room and marks, awkward shared sites, load by group of takers."""
-    size, pool, light = sizes[c], 0, 0
-    for t in range(size):
-        scratch[0, t], scratch[1, t] = cells.capacity[c, teams[c, t]], 0
-        pool += scratch[0, t]
-        light += scratch[0, t] < cells.least[c]
-    gain, served, awkward = 0, 0, 0
+def cell_cost(cells: Cells, cell: int, teams: Array, sizes: Array, scratch: Array) -> int:
+    """Return the estimate for the first `sizes[cell]` providers of `teams[cell]`.
+
+    The four rows of `scratch` hold each member's room, each member's marks, the awkward sites that
+    wait to be placed, and the load by group of able members, with the group as a bit mask.
+    """
+    size, pooled_capacity, under_minimum = sizes[cell], 0, 0
+    for member in range(size):
+        scratch[0, member], scratch[1, member] = cells.capacity[cell, teams[cell, member]], 0
+        pooled_capacity += scratch[0, member]
+        under_minimum += scratch[0, member] < cells.min_load[cell]
+    gain, served_load, awkward = 0, 0, 0
     for group in range(1 << min(size, _LARGEST_CHECKED_TEAM)):
         scratch[3, group] = 0
     for word in range(cells.reach.shape[2]):
-        once, twice = np.uint64(0), np.uint64(0)
-        for t in range(size):
-            twice |= once & cells.reach[c, teams[c, t], word]
-            once |= cells.reach[c, teams[c, t], word]
-        while once:
-            bit = once & (~once + np.uint64(1))
-            n = 64 * word + np.int64(trailing_zeros(once))  # type: ignore[call-arg]
-            once ^= bit
-            if served + cells.load[c, n] > pool:
+        reached, reached_twice = np.uint64(0), np.uint64(0)
+        for member in range(size):
+            reached_twice |= reached & cells.reach[cell, teams[cell, member], word]
+            reached |= cells.reach[cell, teams[cell, member], word]
+        while reached:
+            bit = reached & (~reached + np.uint64(1))
+            site_rank = 64 * word + np.int64(trailing_zeros(reached))  # type: ignore[call-arg]
+            reached ^= bit
+            if served_load + cells.load[cell, site_rank] > pooled_capacity:
                 continue
-            if not twice & bit:
-                if not _place(cells, c, n, teams, size, scratch):
+            if not reached_twice & bit:
+                if not _place(cells, cell, site_rank, teams, size, scratch):
                     continue
-            elif cells.is_awkward[c, n]:
-                scratch[2, awkward] = n
+            elif cells.is_awkward[cell, site_rank]:
+                scratch[2, awkward] = site_rank
                 awkward += 1
-            served += cells.load[c, n]
-            gain += cells.value[c, n]
+            served_load += cells.load[cell, site_rank]
+            gain += cells.value[cell, site_rank]
             if size <= _LARGEST_CHECKED_TEAM:
                 takers = 0
-                for t in range(size):
-                    takers += (1 << t) * ((cells.reach[c, teams[c, t], word] & bit) != 0)
-                scratch[3, takers] += cells.load[c, n]
+                for member in range(size):
+                    takers += (1 << member) * (
+                        (cells.reach[cell, teams[cell, member], word] & bit) != 0
+                    )
+                scratch[3, takers] += cells.load[cell, site_rank]
     for at in range(awkward - 1, -1, -1):
-        n = scratch[2, at]
-        if not _place(cells, c, n, teams, size, scratch):
-            served -= cells.load[c, n]
-            gain -= cells.value[c, n]
-    excess = _excess(cells, c, teams, size * (size <= _LARGEST_CHECKED_TEAM), scratch)
+        site_rank = scratch[2, at]
+        if not _place(cells, cell, site_rank, teams, size, scratch):
+            served_load -= cells.load[cell, site_rank]
+            gain -= cells.value[cell, site_rank]
+    excess = _excess(cells, cell, teams, size * (size <= _LARGEST_CHECKED_TEAM), scratch)
     gain -= cells.site_cost * (excess > 0) + int(cells.load_cost * excess)
-    if cells.least[c]:
-        light = max(light, size - (served + cells.spare[c]) // cells.least[c])
-    return int(cells.light_cost * light - gain)
+    if cells.min_load[cell]:
+        under_minimum = max(
+            under_minimum, size - (served_load + cells.shareable_load[cell]) // cells.min_load[cell]
+        )
+    return int(cells.under_minimum_cost * under_minimum - gain)
 
 
 @inlined
-def _excess(cells: Cells, c: int, teams: Array, size: int, scratch: Array) -> int:
-    """The most by which the sites that only some members can take pass those members' caps."""
-    for t in range(size):
-        scratch[3, 1 << t] -= cells.capacity[c, teams[c, t]]
-    for t in range(size):
+def _excess(cells: Cells, cell: int, teams: Array, size: int, scratch: Array) -> int:
+    """Return the largest load by which a group passes its capacity on sites only it can cover."""
+    for member in range(size):
+        scratch[3, 1 << member] -= cells.capacity[cell, teams[cell, member]]
+    for member in range(size):
         for group in range(1 << size):
-            if group >> t & 1:
-                scratch[3, group] += scratch[3, group ^ 1 << t]
-    most = 0
+            if group >> member & 1:
+                scratch[3, group] += scratch[3, group ^ 1 << member]
+    largest = 0
     for group in range(1 << size):
-        most = max(most, scratch[3, group])
-    return most
+        largest = max(largest, scratch[3, group])
+    return largest
 
 
 @inlined
-def _place(cells: Cells, c: int, n: int, teams: Array, size: int, scratch: Array) -> bool:
+def _place(
+    cells: Cells, cell: int, site_rank: int, teams: Array, size: int, scratch: Array
+) -> bool:
     """Give the site to the member who can take it and has the most room."""
-    best, room, bit = -1, cells.load[c, n] - 1, np.uint64(1) << np.uint64(n & 63)
-    for t in range(size):
-        is_able = cells.reach[c, teams[c, t], n >> 6] & bit
-        if is_able and scratch[0, t] > room and not scratch[1, t] & cells.rivals[c, n]:
-            best, room = t, scratch[0, t]
+    best, room, bit = -1, cells.load[cell, site_rank] - 1, np.uint64(1) << np.uint64(site_rank & 63)
+    for member in range(size):
+        is_able = cells.reach[cell, teams[cell, member], site_rank >> 6] & bit
+        if (
+            is_able
+            and scratch[0, member] > room
+            and not scratch[1, member] & cells.rivals[cell, site_rank]
+        ):
+            best, room = member, scratch[0, member]
     if best >= 0:
-        scratch[0, best] -= cells.load[c, n]
-        scratch[1, best] |= cells.mark[c, n]
+        scratch[0, best] -= cells.load[cell, site_rank]
+        scratch[1, best] |= cells.mark[cell, site_rank]
     return best >= 0
 
 
 @inlined
-def restaff(cells: Cells, teams: Array, sizes: Array, p: int, day: int, old: int, new: int) -> None:
+def restaff(
+    cells: Cells, teams: Array, sizes: Array, provider: int, day: int, old: int, new: int
+) -> None:
+    """Update the day's teams for a provider who changes from option `old` to option `new`."""
     shifts = cells.members.shape[1]
     for shift in range(shifts):
-        c = day * shifts + shift
+        cell = day * shifts + shift
         if cells.members[new, shift] and not cells.members[old, shift]:
-            teams[c, sizes[c]] = p
-            sizes[c] += 1
+            teams[cell, sizes[cell]] = provider
+            sizes[cell] += 1
         elif cells.members[old, shift] and not cells.members[new, shift]:
-            sizes[c] -= 1
-            for t in range(sizes[c]):
-                if teams[c, t] == p:
-                    teams[c, t] = teams[c, sizes[c]]
+            sizes[cell] -= 1
+            for member in range(sizes[cell]):
+                if teams[cell, member] == provider:
+                    teams[cell, member] = teams[cell, sizes[cell]]

@@ -1,14 +1,32 @@
-"""The roster in CP-SAT: a provider's line, a period's sites, and one way to call the solver."""
+"""The parts of the roster's CP-SAT models, and one way to call the solver.
+
+Variables, all Boolean:
+    arc[provider, day, state, option]   the provider's automaton takes this step
+    takes[duty, site]                   the provider covers the site in that period
+A duty is worked if an arc of its day has an option with its shift.
+
+Constraints on a line (`add_line`):
+    one unit of flow runs through the automaton, from state 0 on the first day
+    each tally stays under its upper bound, and pays for each unit below its lower bound
+Constraints on a period (`add_period`):
+    a duty that is worked takes a site (exactly one, with `one_site`), and any other takes none
+    sites that are kept apart do not share a duty
+    a duty's load, in thousandths of a consult, is within the cap, and pays if under the minimum
+    pinned sites are taken
+    each site pays for heads short of its need, and for heads beyond it
+
+Each part returns its cost in penalty points, and the caller sets the objective.
+"""
 
 import time
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from ortools.sat.python import cp_model
 
-from telesched_pipeline.rostering.problem import Duty, Period, Problem, Schedule
+from telesched_pipeline.rostering.problem import Duty, Period, Problem, Schedule, Slot
 from telesched_pipeline.rostering.search.budget import Budget
 from telesched_pipeline.rostering.search.lines import Array, Arrays, Lines
 
@@ -18,18 +36,25 @@ total = cp_model.LinearExpr.sum
 weighted = cp_model.LinearExpr.weighted_sum
 
 
-class Solved(NamedTuple):
+class Solution(NamedTuple):
+    """A solution, a proven bound on its objective, and the seconds that the solver took."""
+
     solver: cp_model.CpSolver
-    is_optimal: bool
+    status: Literal["optimal", "feasible"]
+    bound: float
+    seconds: float
 
     def sites(self, takes: Takes) -> Schedule:
         value = self.solver.value
-        found = {d: frozenset(s for s, x in own.items() if value(x)) for d, own in takes.items()}
+        found = {
+            d: frozenset(s for s, x in site_vars.items() if value(x))
+            for d, site_vars in takes.items()
+        }
         return {duty: sites for duty, sites in found.items() if sites}
 
 
-def solved(model: cp_model.CpModel, work: float, budget: Budget) -> Solved | None:
-    """A solution within `work` units of deterministic time. One worker makes it repeatable."""
+def solve_model(model: cp_model.CpModel, work: float, budget: Budget) -> Solution | None:
+    """Solve within `work` units of deterministic time, or return None. A rerun gives the same."""
     if budget.is_late:
         return None
     solver = cp_model.CpSolver()
@@ -44,12 +69,16 @@ def solved(model: cp_model.CpModel, work: float, budget: Budget) -> Solved | Non
     status = solver.solve(model)
     if status == cp_model.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT refuses the model: {model.validate()}")
-    is_solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
-    return Solved(solver, status == cp_model.OPTIMAL) if is_solved else None
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return None
+    outcome: Literal["optimal", "feasible"] = (
+        "optimal" if status == cp_model.OPTIMAL else "feasible"
+    )
+    return Solution(solver, outcome, solver.best_objective_bound, solver.wall_time)
 
 
 def add_line(
-    model: cp_model.CpModel, arrays: Arrays, p: int, cost: Array
+    model: cp_model.CpModel, arrays: Arrays, provider: int, cost: Array
 ) -> tuple[dict[tuple[int, int], Expression], Expression]:
     """One path through the provider's automaton. Returns each (day, option) taken, and the cost.
 
@@ -61,62 +90,72 @@ def add_line(
     for day, prices in enumerate(cost):
         reached = defaultdict(list)
         for state, inflow in arriving.items():
-            kind, after = arrays.last_class[p, state], arrays.after[p, state]
+            last_class, next_state = (
+                arrays.last_class[provider, state],
+                arrays.next_state[provider, state],
+            )
             leaving = []
             for option in np.flatnonzero(
-                (after >= 0) & (prices < np.inf) & arrays.follows[day, kind]
+                (next_state >= 0) & (prices < np.inf) & arrays.follows[day, last_class]
             ):
                 arc = model.new_bool_var("")
                 leaving.append(arc)
-                reached[after[option]].append(arc)
-                arcs.append((day, bool(kind), int(option), arc))
-                costs.append(float(prices[option] + arrays.step_cost[p, state, option]) * arc)
+                reached[next_state[option]].append(arc)
+                arcs.append((day, bool(last_class), int(option), arc))
+                costs.append(
+                    float(prices[option] + arrays.step_cost[provider, state, option]) * arc
+                )
             model.add(total(leaving) == total(inflow))
         arriving = reached
-    for k in range(len(arrays.amount)):
-        costs += _add_tally(model, arrays, p, k, arcs)
+    for tally in range(len(arrays.amount)):
+        costs += _tally_within_bounds(model, arrays, provider, tally, arcs)
     taken = defaultdict(list)
     for day, _, chosen, arc in arcs:
         taken[day, chosen].append(arc)
-    return {key: total(own) for key, own in taken.items()}, total(costs)
+    return {key: total(parallel_arcs) for key, parallel_arcs in taken.items()}, total(costs)
 
 
-def _add_tally(
+def _tally_within_bounds(
     model: cp_model.CpModel,
     arrays: Arrays,
-    p: int,
-    k: int,
+    provider: int,
+    tally: int,
     arcs: list[tuple[int, bool, int, cp_model.IntVar]],
 ) -> list[Expression]:
     costs, first = [], 0
-    for last in np.flatnonzero(arrays.closes[k]):
+    for last in np.flatnonzero(arrays.closes[tally]):
         count = total(
             [
-                int(arrays.amount[k, day, option]) * arc
+                int(arrays.amount[tally, day, option]) * arc
                 for day, worked, option, arc in arcs
-                if first <= day <= last and not (worked and arrays.repeats[k, day])
+                if first <= day <= last and not (worked and arrays.repeats[tally, day])
             ]
-        ) + (0 if first else int(arrays.opening[p, k]))
-        model.add(count <= int(arrays.most[p, k]))
-        if least := float(arrays.least[p, k, last]):
+        ) + (0 if first else int(arrays.opening[provider, tally]))
+        model.add(count <= int(arrays.upper_bound[provider, tally]))
+        if lower_bound := float(arrays.lower_bound[provider, tally, last]):
             # A minimum can fall between two counts. The first unit short is then a part of one.
-            whole = int(np.ceil(least))
-            is_short, further = model.new_bool_var(""), model.new_int_var(0, whole, "")
-            model.add(count + is_short + further >= whole)
-            model.add(further <= whole * is_short)
-            costs.append(float(arrays.short_cost[k]) * ((least - whole + 1) * is_short + further))
+            rounded_up = int(np.ceil(lower_bound))
+            is_short, further = model.new_bool_var(""), model.new_int_var(0, rounded_up, "")
+            model.add(count + is_short + further >= rounded_up)
+            model.add(further <= rounded_up * is_short)
+            costs.append(
+                float(arrays.short_cost[tally])
+                * ((lower_bound - rounded_up + 1) * is_short + further)
+            )
         first = int(last) + 1
     return costs
 
 
 def duties_taken(
-    lines: Lines, p: int, taken: Mapping[tuple[int, int], Expression]
+    lines: Lines, provider: int, taken: Mapping[tuple[int, int], Expression]
 ) -> dict[Duty, Expression]:
     works = defaultdict(list)
     for (day, option), chosen in taken.items():
         for shift in lines.options[option]:
-            works[Duty(lines.providers[p], Period(lines.problem.days[day], shift))].append(chosen)
-    return {duty: total(own) for duty, own in works.items()}
+            works[Duty(lines.providers[provider], Period(lines.problem.days[day], shift))].append(
+                chosen
+            )
+    return {duty: total(options) for duty, options in works.items()}
 
 
 def add_period(
@@ -131,65 +170,85 @@ def add_period(
     takes = {duty: {site: model.new_bool_var("") for site in problem.reach(duty)} for duty in works}
     costs = []
     takers = defaultdict(list)
-    for duty, own in takes.items():
-        _sites_only_on_duty(model, problem, own, works[duty])
-        _sites_kept_apart(model, problem, duty, own)
-        costs.append(_volume_within_limits(model, problem, duty, own, works[duty]))
-        for site in problem.pins.get(duty, ()):
-            model.add(own[site] == 1)
-        for site, taken in own.items():
+    for duty, site_vars in takes.items():
+        _sites_only_on_duty(model, problem, site_vars, works[duty])
+        _sites_kept_apart(model, problem, duty, site_vars)
+        costs.append(_volume_within_limits(model, problem, duty, site_vars, works[duty]))
+        _pinned_sites_are_taken(model, problem, duty, site_vars)
+        for site, taken in site_vars.items():
             takers[site].append(taken)
     for site, slot in slots.items():
-        heads = total(takers[site])
-        served = heads
-        if not may_overstaff:
-            model.add(heads <= slot.need + slot.spare)
-        if len(takers[site]) > slot.need and (may_overstaff or slot.spare):
-            served = model.new_int_var(0, slot.need, "")
-            model.add(served <= heads)
-        if len(takers[site]) > slot.need + slot.spare and may_overstaff:
-            over = model.new_int_var(0, len(takers[site]), "")
-            model.add(over >= heads - served - slot.spare)
-            costs.append(slot.over * over)
-        costs.append(slot.under * (slot.need - served))
+        costs += _site_is_covered(model, slot, takers[site], may_overstaff)
     return takes, total(costs)
 
 
-def load_of(problem: Problem, duty: Duty, own: Mapping[str, cp_model.IntVar]) -> Expression:
-    return weighted(list(own.values()), [problem.slots[duty.period][site].load for site in own])
+def load_of(problem: Problem, duty: Duty, site_vars: Mapping[str, cp_model.IntVar]) -> Expression:
+    return weighted(
+        list(site_vars.values()), [problem.slots[duty.period][site].load for site in site_vars]
+    )
 
 
 def _sites_only_on_duty(
-    model: cp_model.CpModel, problem: Problem, own: Mapping[str, cp_model.IntVar], works: Expression
+    model: cp_model.CpModel,
+    problem: Problem,
+    site_vars: Mapping[str, cp_model.IntVar],
+    works: Expression,
 ) -> None:
-    count = total(list(own.values()))
+    count = total(list(site_vars.values()))
     model.add(count == works if problem.one_site else count >= works)
     if not problem.one_site and not isinstance(works, int):
-        for taken in own.values():
+        for taken in site_vars.values():
             model.add(taken <= works)
 
 
 def _sites_kept_apart(
-    model: cp_model.CpModel, problem: Problem, duty: Duty, own: Mapping[str, cp_model.IntVar]
+    model: cp_model.CpModel, problem: Problem, duty: Duty, site_vars: Mapping[str, cp_model.IntVar]
 ) -> None:
-    for site, taken in own.items():
+    for site, taken in site_vars.items():
         for other in sorted(problem.rivals(duty.period.shift, site)):
-            if other in own:
-                model.add_implication(taken, ~own[other])
+            if other in site_vars:
+                model.add_implication(taken, ~site_vars[other])
 
 
 def _volume_within_limits(
     model: cp_model.CpModel,
     problem: Problem,
     duty: Duty,
-    own: Mapping[str, cp_model.IntVar],
+    site_vars: Mapping[str, cp_model.IntVar],
     works: Expression,
 ) -> Expression:
     """The cap is hard. Returns the cost of being under the minimum."""
-    load, least = load_of(problem, duty, own), problem.least(duty.period.shift)
+    load, min_load = load_of(problem, duty, site_vars), problem.min_load(duty.period.shift)
     model.add(load <= problem.cap(duty.period.shift) * works)
-    if not least:
+    if not min_load:
         return 0
     is_light = model.new_bool_var("")
-    model.add(load + least * is_light >= least * works)
+    model.add(load + min_load * is_light >= min_load * works)
     return problem.rules.weights.under_minimum_volume * is_light
+
+
+def _pinned_sites_are_taken(
+    model: cp_model.CpModel, problem: Problem, duty: Duty, site_vars: Mapping[str, cp_model.IntVar]
+) -> None:
+    for site in problem.pins.get(duty, ()):
+        model.add(site_vars[site] == 1)
+
+
+def _site_is_covered(
+    model: cp_model.CpModel, slot: Slot, takers: list[cp_model.IntVar], may_overstaff: bool
+) -> list[Expression]:
+    """Return the costs of too many heads and of too few."""
+    costs = []
+    heads = total(takers)
+    served = heads
+    if not may_overstaff:
+        model.add(heads <= slot.need + slot.spare)
+    if len(takers) > slot.need and (may_overstaff or slot.spare):
+        served = model.new_int_var(0, slot.need, "")
+        model.add(served <= heads)
+    if len(takers) > slot.need + slot.spare and may_overstaff:
+        over = model.new_int_var(0, len(takers), "")
+        model.add(over >= heads - served - slot.spare)
+        costs.append(slot.over * over)
+    costs.append(slot.under * (slot.need - served))
+    return costs

@@ -39,13 +39,13 @@ class _Packing:
                 self.takers[site][duty] = None
 
     def fits(self, duty: Duty, site: str) -> bool:
-        own = self.sites[duty]
+        taken = self.sites[duty]
         return (
             duty in self.takers.get(site, ())
             and self.room[duty] >= self.loads[site]
-            and site not in own
-            and not (own and self.problem.one_site)
-            and own.isdisjoint(self.problem.rivals(self.shift, site))
+            and site not in taken
+            and not (taken and self.problem.one_site)
+            and taken.isdisjoint(self.problem.rivals(self.shift, site))
         )
 
     def take(self, duty: Duty, site: str) -> None:
@@ -57,8 +57,8 @@ class _Packing:
         taker = self._first_fit(site)
         for duty in () if taker else self.takers[site]:
             for other in self._movable(duty):
-                if not self.fits(duty, site) and (to := self._first_fit(other)):
-                    self._move(other, duty, to)
+                if not self.fits(duty, site) and (receiver := self._first_fit(other)):
+                    self._move(other, duty, receiver)
             if self.fits(duty, site):
                 taker = duty
                 break
@@ -68,15 +68,15 @@ class _Packing:
 
     def top_up(self, duty: Duty) -> None:
         """Bring a light duty toward its minimum with what others can spare."""
-        slack = self.problem.cap(self.shift) - self.problem.least(self.shift)
+        slack = self.problem.cap(self.shift) - self.problem.min_load(self.shift)
         for site in self.reach[duty]:
             if self.sites[duty] and self.room[duty] <= slack:
                 break
             for giver in self.takers[site]:
-                own = self.sites[giver]
-                can_spare = len(own) > 1 and self.room[giver] + self.loads[site] <= slack
+                taken = self.sites[giver]
+                can_spare = len(taken) > 1 and self.room[giver] + self.loads[site] <= slack
                 if (
-                    site in own
+                    site in taken
                     and can_spare
                     and site not in self.fixed[giver]
                     and self.fits(duty, site)

@@ -1,7 +1,15 @@
 """The rules on who works when, compiled to arrays that every search method shares.
 
-A provider's line has one option per day: 0 for a day off, or a set of shifts. Rules on totals
-become tallies, and rules on sequence become `follows` and an automaton.
+An option is what a provider does on one day: option 0 is a day off, and the others are sets of
+shifts. A line is one provider's option for each day. A line is legal if:
+
+- each option is allowed for that provider and day (`cost` is finite);
+- each option may come after the one before (`follows`);
+- the provider's automaton accepts it (`next_state`), which holds the rules on runs;
+- each tally, a sum such as hours or weekends, stays within its `upper_bound`.
+
+Its cost in penalty points is the sum of `cost`, of `step_cost` along the automaton's path, and of
+`short_cost` for each unit by which a tally ends below its `lower_bound`.
 """
 
 import itertools
@@ -39,7 +47,6 @@ class Tally(NamedTuple):
     short_cost: float
     weekly: bool = False
     once_a_weekend: bool = False
-    contractual: bool = False
 
 
 class Arrays(NamedTuple):
@@ -47,15 +54,15 @@ class Arrays(NamedTuple):
 
     cost: Array  # p d o; infinite where the option is not allowed
     follows: Array  # d c o: whether o may come on day d after an option of class c
-    after: Array  # p q o: the next state, or -1; a line starts in state 0
+    next_state: Array  # p q o: the next state, or -1; a line starts in state 0
     step_cost: Array  # p q o
     last_class: Array  # p q; class 0 is a day off
     amount: Array  # k d o
     repeats: Array  # k d: the amount does not count if the day before was worked
     closes: Array  # k d: the minimum is checked, and the tally starts again
-    opening: Array  # p k
-    least: Array  # p k d
-    most: Array  # p k
+    opening: Array  # p k: the count that is carried in from before the first day
+    lower_bound: Array  # p k d
+    upper_bound: Array  # p k
     short_cost: Array  # k
 
 
@@ -78,7 +85,6 @@ def _tallies(problem: Problem) -> Iterator[Tally]:
             lambda period: period.shift == shift,
             lambda c: (c.min_of.get(shift, 0), c.max_of.get(shift, math.inf)),
             weights.shift_short,
-            contractual=True,
         )
 
     yield Tally(
@@ -96,7 +102,6 @@ def _tallies(problem: Problem) -> Iterator[Tally]:
         lambda _: 1,
         lambda c: (c.min_shifts, c.max_shifts),
         weights.shift_short,
-        contractual=True,
     )
     yield Tally("weekends", weekend, weekends, 0, once_a_weekend=True)
     yield Tally(
@@ -104,7 +109,6 @@ def _tallies(problem: Problem) -> Iterator[Tally]:
         weekend,
         lambda c: (c.min_weekend_shifts, c.max_weekend_shifts),
         weights.shift_short,
-        contractual=True,
     )
     yield from map(of_shift, rules.shifts)
 
@@ -125,7 +129,7 @@ class Lines:
 
     @cached_property
     def tallies(self) -> list[Tally]:
-        """Those that bind someone."""
+        """The tallies that bind at least one provider."""
         contracts = self.problem.contracts.values()
         return [
             tally
@@ -135,13 +139,13 @@ class Lines:
 
     @cached_property
     def follows(self) -> Array:
-        """By day, yesterday's option and today's."""
+        """Whether an option may follow another, by day, yesterday's option and today's."""
         rules, shifts = self.problem.rules, list(self.problem.rules.shifts)
         banned = np.array([[b in rules.shifts[a].not_followed_by for b in shifts] for a in shifts])
         members = np.array([[shift in option for shift in shifts] for option in self.options], int)
         starts, ends = self._times
-        tired = ends[:-1, :, None] + 3600 * rules.min_rest_hours > starts[1:, None, :]
-        return np.asarray(members @ (tired | banned) @ members.T == 0)
+        too_little_rest = ends[:-1, :, None] + 3600 * rules.min_rest_hours > starts[1:, None, :]
+        return np.asarray(members @ (too_little_rest | banned) @ members.T == 0)
 
     @cached_property
     def past(self) -> dict[str, list[Option]]:
@@ -161,7 +165,7 @@ class Lines:
         runs = [(run.shifts, run.overrides.get(provider, run.max_days)) for run in rules.runs]
         if limits.max_run_days is not None:
             runs.append((tuple(rules.shifts), limits.max_run_days))
-        liked = [
+        preferred_runs = [
             (name, s.preferred_run_days)
             for name, s in rules.shifts.items()
             if s.preferred_run_days > 1
@@ -170,7 +174,7 @@ class Lines:
             tuple(runs),
             limits.min_run_days,
             limits.min_rest_days,
-            tuple(liked),
+            tuple(preferred_runs),
             rules.weights.short_run,
         )
 
@@ -182,10 +186,10 @@ class Lines:
         ]
 
     def line(self, periods: Iterable[Period]) -> Array | None:
-        """None if some day's shifts are not an option."""
+        """Return the line that works these periods, or None if some day's shifts are no option."""
         line = np.zeros(len(self.problem.days), np.int64)
-        for day, own in itertools.groupby(sorted(periods), lambda period: period.day):
-            option = self._option_numbers.get(frozenset(period.shift for period in own))
+        for day, same_day in itertools.groupby(sorted(periods), lambda period: period.day):
+            option = self._option_numbers.get(frozenset(period.shift for period in same_day))
             if option is None:
                 return None
             line[(day - self.problem.days[0]).days] = option
@@ -198,14 +202,14 @@ class Lines:
         kinds = [(bool(o), self.follows[:, n].tobytes()) for n, o in enumerate(options)]
         distinct = list(dict.fromkeys(kinds))
         classes = tuple(map(distinct.index, kinds))
-        machines = [
+        automata = [
             automaton(self.sequencing(name), tuple(options), classes, tuple(self.past[name]))
             for name in self.providers
         ]
-        states = max(len(machine.last_class) for machine in machines)
+        states = max(len(each.last_class) for each in automata)
 
         def stacked(part: str, fill: int) -> Array:
-            parts = [getattr(machine, part) for machine in machines]
+            parts = [getattr(each, part) for each in automata]
             out = np.full((len(parts), states, *parts[0].shape[1:]), fill, parts[0].dtype)
             for index, values in enumerate(parts):
                 out[index, : len(values)] = values
@@ -214,7 +218,7 @@ class Lines:
         return Arrays(
             np.stack([self._costs(name) for name in self.providers]),
             np.ascontiguousarray(self.follows[:, [kinds.index(kind) for kind in distinct]]),
-            stacked("after", -1),
+            stacked("next_state", -1),
             stacked("step_cost", 0),
             stacked("last_class", 0),
             *self._tally_arrays(),
@@ -239,9 +243,9 @@ class Lines:
         starts, ends = (times[1:] for times in self._times)
         hours = np.zeros((len(starts), len(self.options)))
         for number, option in enumerate(self.options):
-            own = [shifts.index(shift) for shift in option]
-            hours[:, number] = (ends - starts)[:, own].sum(axis=1) / 3600
-            for a, b in itertools.combinations(own, 2):
+            members = [shifts.index(shift) for shift in option]
+            hours[:, number] = (ends - starts)[:, members].sum(axis=1) / 3600
+            for a, b in itertools.combinations(members, 2):
                 hours[(starts[:, a] < ends[:, b]) & (starts[:, b] < ends[:, a]), number] = np.inf
         return hours
 
@@ -250,14 +254,14 @@ class Lines:
         cost = np.zeros((len(problem.days), len(self.options)))
         for shift in problem.rules.shifts:
             duties = [Duty(provider, Period(day, shift)) for day in problem.days]
-            own = [
+            duty_costs = [
                 problem.duty_cost(d)
                 if d not in problem.unavailable and problem.reach(d)
                 else np.inf
                 for d in duties
             ]
             has_shift = np.array([shift in option for option in self.options])
-            cost[:, has_shift] += np.array(own)[:, None]
+            cost[:, has_shift] += np.array(duty_costs)[:, None]
             is_pinned = np.array([duty in problem.pins for duty in duties])
             cost[np.ix_(is_pinned, ~has_shift)] = np.inf
         cost[self._day_hours > min(contract.limits.max_daily_hours, UNLIMITED)] = np.inf
@@ -270,17 +274,17 @@ class Lines:
         days, earlier = problem.days, periods_by_provider(problem.history)
         amount = np.zeros((len(tallies), len(days), len(self.options)), np.int64)
         repeats, closes = np.zeros((2, len(tallies), len(days)), bool)
-        opening, most = np.zeros((2, len(self.providers), len(tallies)), np.int64)
-        least = np.zeros((len(self.providers), len(tallies), len(days)))
+        opening, upper_bound = np.zeros((2, len(self.providers), len(tallies)), np.int64)
+        lower_bound = np.zeros((len(self.providers), len(tallies), len(days)))
         short_cost = np.zeros(len(tallies))
         monday = monday_of(days[0])
-        for k, tally in enumerate(tallies):
-            amount[k] = [
+        for index, tally in enumerate(tallies):
+            amount[index] = [
                 [sum(tally.amount(Period(d, s)) for s in o) for o in self.options] for d in days
             ]
             if tally.once_a_weekend:
-                amount[k] = amount[k].clip(max=1)
-                repeats[k, 1:] = amount[k, :-1].any(axis=1)
+                amount[index] = amount[index].clip(max=1)
+                repeats[index, 1:] = amount[index, :-1].any(axis=1)
             carried = [
                 sum(
                     tally.amount(p)
@@ -290,21 +294,23 @@ class Lines:
                 for name in self.providers
             ]
             # Counting in the largest common unit keeps the dynamic program's table small.
-            unit = int(np.gcd.reduce([*np.unique(amount[k]), *carried])) or 1
-            amount[k] //= unit
-            closes[k] = [day == days[-1] or (tally.weekly and day.weekday() == 6) for day in days]
-            whole = [not tally.weekly or _is_whole_week(day, days[0]) for day in days]
-            checked = closes[k] & np.array(whole)
-            ceiling = int(amount[k].max(axis=1).sum()) + max(carried) // unit
+            unit = int(np.gcd.reduce([*np.unique(amount[index]), *carried])) or 1
+            amount[index] //= unit
+            closes[index] = [
+                day == days[-1] or (tally.weekly and day.weekday() == 6) for day in days
+            ]
+            is_whole = [not tally.weekly or _is_whole_week(day, days[0]) for day in days]
+            checked = closes[index] & np.array(is_whole)
+            ceiling = int(amount[index].max(axis=1).sum()) + max(carried) // unit
             for p, contract in enumerate(problem.contracts.values()):
                 low, high = tally.bounds(contract)
-                most[p, k] = min(high / unit + 1e-9, ceiling)
-                opening[p, k] = min(carried[p] // unit, most[p, k])
-                least[p, k, checked] = round(low) / unit
-            short_cost[k] = (
+                upper_bound[p, index] = min(high / unit + 1e-9, ceiling)
+                opening[p, index] = min(carried[p] // unit, upper_bound[p, index])
+                lower_bound[p, index, checked] = round(low) / unit
+            short_cost[index] = (
                 STRICT * unit if problem.rules.strict_minimums else tally.short_cost * unit
             )
-        return amount, repeats, closes, opening, least, most, short_cost
+        return amount, repeats, closes, opening, lower_bound, upper_bound, short_cost
 
 
 def _is_whole_week(day: date, first: date) -> bool:

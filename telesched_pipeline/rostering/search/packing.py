@@ -1,4 +1,10 @@
-"""Which provider on duty covers which site, one period at a time."""
+"""Decide which provider on duty covers which site, one period at a time.
+
+The variables and constraints are those of `cpsat.add_period`, with every duty of the team worked.
+A greedy packing is the start. `pack` first minimises the period's cost in penalty points. It then
+holds that cost and minimises `_sharing_cost`. `repack` instead adds a charge for each site that
+leaves the provider who has it in the published schedule.
+"""
 
 from collections import Counter
 from fnmatch import fnmatchcase
@@ -24,13 +30,15 @@ def pack(
         return best
     model, takes, cost = _model(problem, period, best)
     model.minimize(cost)
-    if found := cpsat.solved(model, work, budget):
-        best = min(found.sites(takes), best, key=lambda own: period_cost(problem, period, own))
+    if found := cpsat.solve_model(model, work, budget):
+        best = min(
+            found.sites(takes), best, key=lambda packing: period_cost(problem, period, packing)
+        )
     model.clear_hints()  # type: ignore[no-untyped-call]
     _hint(model, takes, best)
     model.add(cost <= period_cost(problem, period, best))
-    model.minimize(_untidiness(model, problem, period, takes))
-    found = cpsat.solved(model, work / 2, budget)
+    model.minimize(_sharing_cost(model, problem, period, takes))
+    found = cpsat.solve_model(model, work / 2, budget)
     return found.sites(takes) if found else best
 
 
@@ -47,12 +55,15 @@ def repack(
     if work > 0 and team:
         model, takes, cost = _model(problem, period, found[0])
         kept = [
-            x for duty, own in takes.items() for s, x in own.items() if s in published.get(duty, ())
+            x
+            for duty, site_vars in takes.items()
+            for s, x in site_vars.items()
+            if s in published.get(duty, ())
         ]
         model.minimize(cost - _SITE_MOVE_SHARE * problem.rules.weights.change * cpsat.total(kept))
-        if solved := cpsat.solved(model, work, budget):
+        if solved := cpsat.solve_model(model, work, budget):
             found.append(solved.sites(takes))
-    priced = ((own, repack_cost(problem, period, own, published)) for own in found)
+    priced = ((each, repack_cost(problem, period, each, published)) for each in found)
     return min(priced, key=lambda result: result[1])
 
 
@@ -74,33 +85,37 @@ def _model(
 
 
 def _hint(model: cp_model.CpModel, takes: cpsat.Takes, packing: Schedule) -> None:
-    for duty, own in takes.items():
-        for site, taken in own.items():
+    for duty, site_vars in takes.items():
+        for site, taken in site_vars.items():
             model.add_hint(taken, site in packing[duty])
 
 
-def _untidiness(
+def _sharing_cost(
     model: cp_model.CpModel, problem: Problem, period: Period, takes: cpsat.Takes
 ) -> cpsat.Expression:
-    """In consults: the spread of volumes, 2 for each provider on a hospital, -2 for a second."""
-    loads = [cpsat.load_of(problem, duty, own) for duty, own in takes.items()]
-    high, low = (model.new_int_var(0, problem.cap(period.shift), "") for _ in range(2))
+    """Return how badly the sites are shared, in thousandths of a consult.
+
+    It is the highest load less the lowest, plus 2 consults for each provider who has a part of a
+    group that is kept together, less 2 for each provider at a site that may have a second one.
+    """
+    loads = [cpsat.load_of(problem, duty, site_vars) for duty, site_vars in takes.items()]
+    max_load, min_load = (model.new_int_var(0, problem.cap(period.shift), "") for _ in range(2))
     for load in loads:
-        model.add(high >= load)
-        model.add(low <= load)
+        model.add(max_load >= load)
+        model.add(min_load <= load)
     points: list[cpsat.Expression] = []
     for rule in problem.rules.keep_together:
         for group in rule.groups if rule.shift == period.shift else ():
             sites = [
                 s for s in problem.slots[period] if any(fnmatchcase(s, name) for name in group)
             ]
-            for own in takes.values():
+            for site_vars in takes.values():
                 is_there = model.new_bool_var("")
                 points.append(is_there)
                 for site in sites:
-                    if site in own:
-                        model.add_implication(own[site], is_there)
+                    if site in site_vars:
+                        model.add_implication(site_vars[site], is_there)
     for site, slot in problem.slots[period].items():
         if slot.spare:
-            points += [-own[site] for own in takes.values() if site in own]
-    return high - low + 2 * LOAD_SCALE * cpsat.total(points)
+            points += [-site_vars[site] for site_vars in takes.values() if site in site_vars]
+    return max_load - min_load + 2 * LOAD_SCALE * cpsat.total(points)

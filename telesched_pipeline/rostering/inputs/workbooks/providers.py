@@ -63,7 +63,7 @@ def read_contracts(path: Path, reading: Reading) -> pd.DataFrame:
     def per_shift(end: str) -> list[str]:
         rows = numbers[[f"{end} {shift}" for shift in rules.shifts]].to_numpy()
         pairs = (zip(rules.shifts, row, strict=True) for row in rows)
-        return ["|".join(f"{s}={n:.0f}" for s, n in own if pd.notna(n)) for own in pairs]
+        return ["|".join(f"{s}={n:.0f}" for s, n in counts if pd.notna(n)) for counts in pairs]
 
     return numbers.assign(
         provider=_numbered_names(cells, reading),

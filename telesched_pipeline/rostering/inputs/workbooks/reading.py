@@ -69,19 +69,19 @@ class Reading:
         for place, name in names.items():
             places.setdefault(name_key(name), []).append(place)
         matched, strangers = {}, []
-        for key, own in places.items():
+        for key, entries in places.items():
             providers = self.providers.get(key, [])
             if not providers:
-                strangers.append(names[own[0]])
+                strangers.append(names[entries[0]])
             elif len(providers) == 1:
-                matched.update(dict.fromkeys(own, providers[0]))
-            elif len(providers) == len(own):
-                matched.update(zip(own, providers, strict=True))
+                matched.update(dict.fromkeys(entries, providers[0]))
+            elif len(providers) == len(entries):
+                matched.update(zip(entries, providers, strict=True))
             else:
                 self.problems.append(
-                    f"{where}, {what} {', '.join(map(str, own))}: {names[own[0]]} has"
-                    f" {len(providers)} contracts and {len(own)} entries here, so they cannot be"
-                    " paired; give each person a name of their own"
+                    f"{where}, {what} {', '.join(map(str, entries))}: {names[entries[0]]} has"
+                    f" {len(providers)} contracts and {len(entries)} entries here, so they cannot"
+                    " be paired; give each person a name of their own"
                 )
         self.warn(
             "provider_has_contract",

@@ -26,7 +26,7 @@ def read_requests(path: Path, reading: Reading) -> pd.DataFrame:
     names = {**_ROW, "kind": ["Kind"], "weight": ["Weight"]}
     cells = reading.cells(path, names, [["provider"], ["date"], ["kind"]])
     cells.fill(names)
-    known = {name_key(name): name for own in reading.providers.values() for name in own}
+    known = {name_key(name): name for namesakes in reading.providers.values() for name in namesakes}
     provider = cells.text["provider"].map(name_key).map(known)
     cells.complain(
         "provider", provider.isna(), "has no contract; write the name as the schedule does"
