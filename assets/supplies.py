@@ -29,10 +29,10 @@ def _use(step: Step) -> pd.DataFrame:
 
 
 def _panel(step: Step, rows: pd.DataFrame, last: date) -> tuple[UsePanel, ForecastSettings]:
-    own = step.settings.supplies
-    holidays = step.settings.calendar.holidays(last - timedelta(own.training_days), last)
-    panel = UsePanel.of_use(rows, last, holidays, own.missing_days == "zero")
-    return panel, own.forecast(step.settings.forecast)
+    supplies = step.settings.supplies
+    holidays = step.settings.calendar.holidays(last - timedelta(supplies.training_days), last)
+    panel = UsePanel.of_use(rows, last, holidays, supplies.missing_days == "zero")
+    return panel, supplies.forecast(step.settings.forecast)
 
 
 def _outlook(step: Step) -> forecasts.Outlook:
@@ -100,7 +100,8 @@ def supply_forecasts(step: Step) -> pd.DataFrame:
 )
 def supply_orders(step: Step) -> pd.DataFrame:
     """What to order today, days of cover, and the chance of running out."""
-    stock, own = orders.stock_now(_use(step), step.day), step.settings.supplies
-    rows = orders.orders(_outlook(step), stock, step.read("supply_items"), own)
-    step.findings.extend(orders.shortages(rows, own.alert_chance))
+    stock, supplies = orders.stock_now(_use(step), step.day), step.settings.supplies
+    published, items = step.read("supply_forecasts"), step.read("supply_items")
+    rows = orders.orders(_outlook(step), published, stock, items, supplies)
+    step.findings.extend(orders.shortages(rows, supplies.alert_chance))
     return rows

@@ -34,14 +34,18 @@ def one_item() -> None:
     """From the stored model and the item's rows, through 200 dropout passes."""
     settings, name = Settings(), "stacked_lstm_dropout"
     use = read_supply_use(shared() / SOURCE, settings)
-    own = settings.supplies.model_copy(update={"models": (name,)}).forecast(settings.forecast)
+    forecast_settings = settings.supplies.model_copy(update={"models": (name,)}).forecast(
+        settings.forecast
+    )
     last = date(2018, 10, 9)
-    state = training.fit(UsePanel.of_use(use, last, (), False), own)["state"].iloc[-1]
+    state = training.fit(UsePanel.of_use(use, last, (), False), forecast_settings)["state"].iloc[-1]
     seconds = []
     for _, rows in use.groupby("item"):
         started, panel = time.monotonic(), UsePanel.of_use(rows, last, (), False)
         origin = Rows(np.array([len(panel.values) - 1]), np.array([0]))
-        FORECASTERS[name].predict(panel, origin, own.horizons(daily=True), json.loads(state))
+        FORECASTERS[name].predict(
+            panel, origin, forecast_settings.horizons(daily=True), json.loads(state)
+        )
         seconds.append(time.monotonic() - started)
     row("One item", f"{np.mean(seconds):.3f} s, at most {max(seconds):.3f} s")
 

@@ -1,4 +1,4 @@
-"""What each item publishes, its scores, and sample paths around it."""
+"""Which model each item publishes, the models' scores, and the forecasts themselves."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,19 +10,19 @@ from telesched_pipeline.config import ForecastSettings
 from telesched_pipeline.findings import Finding, warnings
 from telesched_pipeline.forecasting import choice
 from telesched_pipeline.forecasting.models import ENSEMBLE, NAIVE
-from telesched_pipeline.forecasting.panel import Array, Panel
+from telesched_pipeline.forecasting.panel import Panel
 from telesched_pipeline.forecasting.predict import Trained, published, with_record
 from telesched_pipeline.supplies.panel import SILENT_DAYS
+from telesched_pipeline.supplies.paths import SamplePaths
 
 # One model replaces the blend only if its validation error is lower by this share.
 _MARGIN = 0.02
-_FEWEST_PATHS = 60
-_PATHS = 1000
-_MAPE_FROM = 10
+# A percent error is given only for items that use this many a day.
+_MIN_DAILY_USE_FOR_MAPE = 10
 
 
 def choose(trials: pd.DataFrame) -> pd.DataFrame:
-    """One model for all of an item's horizons, since their errors are much alike."""
+    """Choose one model for all of an item's horizons, since their errors are much alike."""
     choices = choice.choose(trials)
     if choices.empty:
         return choices
@@ -35,7 +35,7 @@ def choose(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def scores(points: pd.DataFrame, choices: pd.DataFrame | None = None) -> pd.DataFrame:
-    """By item and model. With `choices`, the ensemble is added first."""
+    """Return the errors by item and model. With `choices`, the ensemble is added first."""
     if points["actual"].isna().all():
         return pd.DataFrame()
     rows = points if choices is None else choice.with_ensemble(points, choices)
@@ -43,7 +43,7 @@ def scores(points: pd.DataFrame, choices: pd.DataFrame | None = None) -> pd.Data
     error = (rows["actual"] - rows["forecast"]).abs()
     groups = rows.assign(mae=error, mape=100 * error / rows["actual"]).groupby(["item", "model"])
     table = groups[["mae", "mape"]].mean().reset_index()
-    is_busy = (groups["actual"].min() > 0) & (groups["actual"].mean() >= _MAPE_FROM)
+    is_busy = (groups["actual"].min() > 0) & (groups["actual"].mean() >= _MIN_DAILY_USE_FOR_MAPE)
     naive = table["item"].map(table[table["model"] == NAIVE[1]].set_index("item")["mae"])
     return table.assign(
         mape=table["mape"].where(is_busy.to_numpy()),
@@ -63,75 +63,39 @@ class Outlook:
     @cached_property
     def forecasts(self) -> pd.DataFrame:
         """Every model's quantiles, with the published one marked."""
-        return published(self.panel, *self._points, self.trained, self.settings)
+        return published(self.panel, *self._points_and_record, self.trained, self.settings)
 
     def rows(self) -> pd.DataFrame:
-        """The published forecasts, by item and date."""
+        """Return the forecasts to publish, by item and date."""
         if self.origins.empty:
             return self.origins
         rows = self.forecasts[self.forecasts["chosen"]]
         return rows.assign(item=rows["unit"], date=self.panel.clock.day_of(rows["time"]))
 
     def silent(self) -> list[Finding]:
-        """Of items that were in use lately."""
+        """Warn of items that were in use lately, but have no recent row to forecast from."""
         in_use = np.array(self.panel.units, object)[self.panel.is_open[-1:].any(0)]
         message = f"Items have no row in {SILENT_DAYS} days, and get no forecast or order."
         return warnings(rows_are_recent=(len(set(in_use) - set(self.origins["unit"])), message))
 
-    def paths(self, item: str, step: int, days: int) -> Array:
-        """By path and day: the published median, plus a whole run of errors from one past origin.
+    @cached_property
+    def paths(self) -> SamplePaths:
+        """Sample paths around the forecasts that this outlook would publish."""
+        chosen = self.forecasts[self.forecasts["chosen"]]
+        return SamplePaths(self.panel, chosen, self._points_and_record[1], self.settings)
 
-        That keeps the errors' persistence, which decides how uncertain a total is. Days beyond
-        the horizon repeat its last week, with the errors of the origin that followed.
+    def paths_around(self, table: pd.DataFrame) -> SamplePaths:
+        """Return the same paths from the published `rows`, without computing quantiles again.
+
+        The table says which model each item publishes. It lacks that model's unrounded forecast,
+        its scale and its past errors, so these come from the point forecasts.
         """
-        own = self._published[item, step]
-        length = len(own)
-        runs = self._runs.get((item, own["model"].iloc[0]), pd.DataFrame())
-        runs = runs[
-            (runs.index + length <= step)
-            & (runs.index > step - self.settings.daily_calibration_days - length)
-        ]
-        errors = runs.to_numpy()
-        if len(errors) < _FEWEST_PATHS:
-            return self._resampled(item, step, days)
-        day = np.arange(days)
-        at = np.where(day < length, day, length - 7 + (day - length) % 7)
-        origin = (np.arange(len(errors))[:, None] + day // length * length) % len(errors)
-        paths = (
-            own["forecast"].to_numpy()[at]
-            + own["scale"].to_numpy()[at] * errors[origin, day % length]
-        )
-        return np.asarray(paths.clip(0))
-
-    def _resampled(self, item: str, step: int, days: int) -> Array:
-        """For an item too new to have errors: its own days, each path with its own mix of them."""
-        past = self.panel.values[: step + 1 - self.panel.first, self.panel.units.index(item)]
-        past, draw = past[np.isfinite(past)][-_FEWEST_PATHS:], np.random.default_rng(step)
-        mixes = draw.choice(past, (_PATHS, len(past)))
-        return np.take_along_axis(mixes, draw.integers(len(past), size=(_PATHS, days)), 1)
+        points, record = self._points_and_record
+        chosen = points.merge(table[["item", "horizon", "model"]].rename(columns={"item": "unit"}))
+        if len(chosen) != len(table):
+            raise ValueError("the published supply forecasts are not those of these models")
+        return SamplePaths(self.panel, chosen, record, self.settings)
 
     @cached_property
-    def _points(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _points_and_record(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         return with_record(self.panel, self.origins, self.trained, self.settings)
-
-    @cached_property
-    def _published(self) -> dict[tuple[str, int], pd.DataFrame]:
-        rows = self.forecasts[self.forecasts["chosen"]].sort_values("horizon")
-        return dict(list(rows.groupby(["unit", "step"])))
-
-    @cached_property
-    def _runs(self) -> dict[tuple[str, str], pd.DataFrame]:
-        """For each item and model: scaled errors by origin and horizon. A gap has no error."""
-        record = self._points[1].merge(
-            self.forecasts.loc[self.forecasts["chosen"], ["unit", "model"]].drop_duplicates()
-        )
-        errors = record.assign(error=(record["actual"] - record["forecast"]) / record["scale"])
-        horizons = self.settings.horizons(daily=True)
-        runs = {}
-        for key, own in errors.groupby(["unit", "model"]):
-            wide = own.pivot(index="step", columns="horizon", values="error").reindex(
-                columns=horizons
-            )
-            wide = wide.dropna(thresh=len(horizons) // 2)
-            runs[key] = wide.T.fillna(wide.mean(axis=1)).T
-        return runs

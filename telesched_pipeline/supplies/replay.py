@@ -20,28 +20,30 @@ _PUBLISHED_BUFFER = 1.15
 def backtest(
     use: pd.DataFrame, settings: Settings, horizon: int, test_from: date, every: int
 ) -> Outlook:
-    """From the day before `test_from`, every `every` days and at each review."""
-    own, (first, last) = settings.supplies, holdout.span(use["date"], test_from)
+    """Forecast from the day before `test_from`, every `every` days and at each review."""
+    supplies, (first, last) = settings.supplies, holdout.span(use["date"], test_from)
     holidays = settings.calendar.holidays(first, last)
-    panel = UsePanel.of_use(use, last, holidays, own.missing_days == "zero")
-    forecast = own.model_copy(update={"days": max(own.days, horizon)}).forecast(settings.forecast)
+    panel = UsePanel.of_use(use, last, holidays, supplies.missing_days == "zero")
+    forecast = supplies.model_copy(update={"days": max(supplies.days, horizon)}).forecast(
+        settings.forecast
+    )
     start = step_of(test_from) - 1
     steps = sorted(
-        {step for gap in (every, own.review_days) for step in range(start, panel.last, gap)}
+        {step for gap in (every, supplies.review_days) for step in range(start, panel.last, gap)}
     )
     trained = holdout.train_before(panel, start, forecast, choose)
     return Outlook(panel, panel.origins(steps), trained, forecast)
 
 
 def inventory(outlook: Outlook, settings: SupplySettings) -> pd.DataFrame:
-    """Policies side by side. A cycle runs from one delivery to the next, and unmet use is lost."""
+    """Simulate each policy. A cycle runs from one delivery to the next, and unmet use is lost."""
     days = settings.lead_days + settings.review_days
     chosen = outlook.forecasts[outlook.forecasts["chosen"]]
     daily = chosen[chosen["horizon"] <= days].groupby(["unit", "step"])["p90"].mean()
 
     def by_paths(policy: str, level: float) -> Callable[[str, int], float]:
         return lambda item, step: order_up_to(
-            outlook.paths(item, step, days), policy, level, settings.buffer
+            outlook.paths.of(item, step, days), policy, level, settings.buffer
         )
 
     policies = {
@@ -57,9 +59,11 @@ def inventory(outlook: Outlook, settings: SupplySettings) -> pd.DataFrame:
     rows = []
     for name, target in policies.items():
         cycles = []
-        for item, own in reviews.groupby("unit"):
+        for item, item_reviews in reviews.groupby("unit"):
             use = np.nan_to_num(outlook.panel.values[:, outlook.panel.units.index(item)])
-            targets = {step - outlook.panel.first: target(item, step) for step in own["step"]}
+            targets = {
+                step - outlook.panel.first: target(item, step) for step in item_reviews["step"]
+            }
             cycles += _cycles(use, targets, settings.lead_days, settings.review_days)
         used, lost, held = np.array(cycles).reshape(-1, 3).T
         if used.sum():
@@ -81,14 +85,19 @@ def inventory(outlook: Outlook, settings: SupplySettings) -> pd.DataFrame:
 
 
 def _cycles(use: Array, targets: dict[int, float], lead: int, review: int) -> list[Array]:
-    """Each whole cycle's use, lost use and days' end stock. Stock starts at the first target."""
+    """Return each whole cycle's use, its lost use, and the sum of its days' closing stock.
+
+    `targets` has the order-up-to level of each review day. Stock starts at the first of them.
+    """
     start = min(targets)
-    stock, due, days = targets[start], np.zeros(len(use) + lead + 1), []
+    stock, deliveries, days = targets[start], np.zeros(len(use) + lead + 1), []
     for day in range(start, len(use) - 1):
         if day in targets:
-            due[day + lead + 1] = in_packs(targets[day] - stock - due[day + 1 :].sum(), 1)
-        stock += due[day + 1]
+            deliveries[day + lead + 1] = in_packs(
+                targets[day] - stock - deliveries[day + 1 :].sum(), 1
+            )
+        stock += deliveries[day + 1]
         lost, stock = max(0.0, use[day + 1] - stock), max(0.0, stock - use[day + 1])
         days.append((use[day + 1], lost, stock))
-    whole = range(lead, len(days) - review + 1, review)
-    return [np.sum(days[at : at + review], axis=0) for at in whole]
+    cycle_starts = range(lead, len(days) - review + 1, review)
+    return [np.sum(days[first_day : first_day + review], axis=0) for first_day in cycle_starts]

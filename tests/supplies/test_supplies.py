@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -9,7 +10,7 @@ from support import QUICK, alerts, drop, make_site, telesched
 from telesched_pipeline.config import Settings
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.forecasting import training
-from telesched_pipeline.forecasting.models import FORECASTERS
+from telesched_pipeline.forecasting.models import FORECASTERS, NAIVE
 from telesched_pipeline.forecasting.panel import Rows
 from telesched_pipeline.supplies import orders, replay
 from telesched_pipeline.supplies.forecasts import scores
@@ -49,10 +50,12 @@ def test_forecasts_are_near_the_truth_and_their_intervals_hold(outlook):
     assert list(medians) == pytest.approx([60, 30, 8, 8, 0, 0], abs=2)
     assert medians["Vents"].max() < 0.05
     for model in ("ensemble", "stacked_lstm"):
-        own = outlook.forecasts.query(f"model == '{model}' and unit != 'Vents'").dropna(
+        rows = outlook.forecasts.query(f"model == '{model}' and unit != 'Vents'").dropna(
             subset="actual"
         )
-        assert own["actual"].between(own["p10"], own["p90"]).mean() == pytest.approx(0.8, abs=0.05)
+        assert rows["actual"].between(rows["p10"], rows["p90"]).mean() == pytest.approx(
+            0.8, abs=0.05
+        )
 
 
 def test_mape_is_given_only_for_busy_items(outlook):
@@ -63,9 +66,24 @@ def test_mape_is_given_only_for_busy_items(outlook):
 def test_paths_give_the_quantile_of_a_total_even_past_the_horizon(outlook):
     step = outlook.origins["step"].max()
     for days in (14, 28):
-        target = orders.order_up_to(outlook.paths("Masks", step, days), "service_level", 0.95, 1)
+        target = orders.order_up_to(outlook.paths.of("Masks", step, days), "service_level", 0.95, 1)
         assert target == pytest.approx(8 * days + 1.645 * (8 * days) ** 0.5, rel=0.1)
-    assert outlook.paths("Vents", step, 14).mean() == pytest.approx(0.15, abs=0.06)
+    assert outlook.paths.of("Vents", step, 14).mean() == pytest.approx(0.15, abs=0.06)
+
+
+def test_paths_follow_the_published_table_and_compute_no_quantiles(outlook):
+    step = outlook.origins["step"].max()
+    origins = outlook.origins[outlook.origins["step"] == step]
+    first, second = replace(outlook, origins=origins), replace(outlook, origins=origins)
+    table = first.rows()[["item", "horizon", "model"]]
+    for item in origins["unit"]:
+        paths = second.paths_around(table).of(item, step, 20)
+        assert np.array_equal(paths, first.paths.of(item, step, 20))
+    assert "forecasts" not in vars(second)
+    naive = second.paths_around(table.assign(model=NAIVE[0])).of("Gloves", step, 20)
+    assert not np.array_equal(naive, first.paths.of("Gloves", step, 20))
+    with pytest.raises(ValueError, match="not those of these models"):
+        second.paths_around(table.assign(model="another"))
 
 
 def test_the_replay_reaches_its_service_level_with_less_stock_than_daily_percentiles(outlook):
@@ -94,8 +112,8 @@ def test_use_after_an_origin_changes_neither_its_forecasts_nor_its_paths(outlook
         for o in (outlook, other)
     )
     pd.testing.assert_frame_equal(one, two, atol=0.011)
-    assert outlook.paths("Gloves", step, 20) == pytest.approx(
-        other.paths("Gloves", step, 20), abs=0.01
+    assert outlook.paths.of("Gloves", step, 20) == pytest.approx(
+        other.paths.of("Gloves", step, 20), abs=0.01
     )
 
 
@@ -108,8 +126,10 @@ def test_the_lstm_takes_the_features_that_the_input_allows(dropped, features):
         Settings.model_validate(SMALL),
     )
     name, panel = "stacked_lstm_dropout", UsePanel.of_use(rows, LAST, (), False)
-    own = settings.supplies.model_copy(update={"models": (name,)}).forecast(settings.forecast)
-    state = json.loads(training.fit(panel, own)["state"].iloc[-1])
+    forecast_settings = settings.supplies.model_copy(update={"models": (name,)}).forecast(
+        settings.forecast
+    )
+    state = json.loads(training.fit(panel, forecast_settings)["state"].iloc[-1])
     assert len(state["features"]) == features
     both, alone = (
         FORECASTERS[name].predict(panel, Rows(np.array(t), np.array(t) * 0), range(1, 15), state)

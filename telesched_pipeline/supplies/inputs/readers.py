@@ -72,11 +72,13 @@ def read_items(path: Path, settings: Settings) -> pd.DataFrame:
     rows["review_days"] = cells.counts("review_days", 1, LONGEST_LEAD)
     cells.text["service_level"] = cells.text["service_level"].str.rstrip("% ")
     ranges = {"pack_size": (0.001, 1e9), "service_level": (0.5, 0.995), "buffer": (1, 3)}
-    for name, (least, most) in (ranges | dict.fromkeys(("stock", "on_order"), (0, 1e12))).items():
+    for name, (lower_bound, upper_bound) in (
+        ranges | dict.fromkeys(("stock", "on_order"), (0, 1e12))
+    ).items():
         values = cells.numbers(name, whole=False)
         rows[name] = values.mask(values > 1, values / 100) if name == "service_level" else values
-        wrong = rows[name].notna() & ~rows[name].between(least, most)
-        cells.complain(name, wrong, f"is not from {least:g} to {most:g}")
+        wrong = rows[name].notna() & ~rows[name].between(lower_bound, upper_bound)
+        cells.complain(name, wrong, f"is not from {lower_bound:g} to {upper_bound:g}")
     rows = rows.drop_duplicates()
     cells.complain("item", rows["item"].duplicated(), "has an earlier row that differs; keep one")
     cells.finish()
