@@ -118,8 +118,8 @@ def policies(slots: int = 12, mean_calls: int = 26, seed: int = 0) -> None:
             results.append({"day": day, "policy": name, **session.outcome(booked)})
     table = pd.DataFrame(results)
     profits = table.pivot(index="day", columns="policy", values="expected_profit")
-    for name, own in table.groupby("policy", sort=False):
-        row(name, _interval(profits[name]), *own.iloc[:, 3:].mean().round(1))
+    for name, policy_rows in table.groupby("policy", sort=False):
+        row(name, _interval(profits[name]), *policy_rows.iloc[:, 3:].mean().round(1))
     row("Look-ahead less myopic", _interval(profits["Look-ahead"] - profits["Myopic"]))
 
 

@@ -17,7 +17,7 @@ _AGE_BANDS = {"0 to 17": 18, "18 to 39": 40, "40 to 64": 65, "65 and over": np.i
 def compare(
     rows: pd.DataFrame, test_from: date, holidays: Collection[date], exclude: Collection[str]
 ) -> pd.DataFrame:
-    """Time-wise the test is the days from `test_from`, and patient-wise every fourth patient."""
+    """Score each model on two test sets: the days from `test_from`, and every fourth patient."""
     splits = {
         "time": rows["date"] >= pd.Timestamp(test_from),
         "patient": pd.Series(pd.factorize(rows["patient"])[0] % 4 == 0, rows.index),
@@ -34,7 +34,10 @@ def compare(
 
 
 def by_group(rows: pd.DataFrame, chances: np.ndarray, groups: Collection[str]) -> pd.DataFrame:
-    """A clinic-day is overbooked by its expected absences, on its riskiest appointments."""
+    """Return each group's predicted and observed no-show rates, and its share overbooked.
+
+    A clinic-day is taken to be overbooked by its expected absences, on its riskiest appointments.
+    """
     rows = rows.assign(predicted=chances[:, 1], absent=1 - chances[:, 0])
     day = rows.groupby(["clinic", "date"])["absent"]
     rows["overbooked"] = day.rank(method="first", ascending=False) <= day.transform("sum")
@@ -49,8 +52,8 @@ def by_group(rows: pd.DataFrame, chances: np.ndarray, groups: Collection[str]) -
     for name in columns.columns.intersection(["risk", "age", "sex", *groups]):
         group = columns[name].astype("str").fillna("").replace("", "(unknown)")
         group = group.mask(group.map(group.value_counts()) < _SMALLEST_GROUP, "(small groups)")
-        own = rows.groupby(group.rename("group"))[["predicted", "observed", "overbooked"]]
-        means = own.mean().assign(grouping=name, appointments=own.size()).reset_index()
+        grouped = rows.groupby(group.rename("group"))[["predicted", "observed", "overbooked"]]
+        means = grouped.mean().assign(grouping=name, appointments=grouped.size()).reset_index()
         parts.append(means[means["appointments"] >= _SMALLEST_GROUP])
     return pd.concat(parts, ignore_index=True)
 
@@ -71,14 +74,14 @@ def _predictions(
 
     hybrid, known = Hybrid.fit(train, holidays, exclude), records.learnable(train)
     advance = _scored(train) if len(_scored(train)) else known
-    base = np.eye(3)[records.outcome_codes(advance)].mean(0)
+    base_rates = np.eye(3)[records.outcome_codes(advance)].mean(0)
     both = pd.concat([known, test], ignore_index=True)
     facts = records.facts(both, rows, holidays).drop(columns=list(exclude), errors="ignore")
     record = _record(both, _scored(rows))
-    own = record[len(known) :]
-    yield "base rate", np.tile(base, (len(test), 1))
+    test_record = record[len(known) :]
+    yield "base rate", np.tile(base_rates, (len(test), 1))
     yield "logistic", prior.predict(hybrid.prior, facts[len(known) :])
-    yield "pure Bayes", (base + own) / (1 + own.sum(1, keepdims=True))
+    yield "pure Bayes", (base_rates + test_record) / (1 + test_record.sum(1, keepdims=True))
     features = facts.astype(dict.fromkeys(facts.select_dtypes("str"), "category"))
     features = pd.concat([features, pd.DataFrame(record)], axis=1, ignore_index=True)
     options = {"objective": "multiclass", "num_class": 3, "num_leaves": 12, "min_data_in_leaf": 100}
@@ -90,8 +93,8 @@ def _predictions(
 
 
 def _record(rows: pd.DataFrame, past: pd.DataFrame) -> np.ndarray:
-    at, earlier = records.earlier_pairs(rows, past)
-    counts = np.bincount(3 * at + records.outcome_codes(past)[earlier], minlength=3 * len(rows))
+    row, earlier = records.earlier_pairs(rows, past)
+    counts = np.bincount(3 * row + records.outcome_codes(past)[earlier], minlength=3 * len(rows))
     return counts.reshape(-1, 3)
 
 

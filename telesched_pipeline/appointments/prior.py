@@ -1,4 +1,16 @@
-"""The population prior: a logistic or multinomial regression on the facts of an appointment."""
+"""The population prior: a multinomial logistic regression on the facts of an appointment.
+
+The outcomes k are attended, no-show and cancelled. In log odds,
+
+    score_k = intercept_k + curve_k(lead days) + curve_k(age) + same_day_k * [lead days = 0]
+              + the sum, over the categorical facts, of effect_k[the fact's level]
+    P(k)    = softmax(score)_k
+
+The curves are piecewise linear. Each coefficient has a normal prior with mean 0, and the fit is the
+posterior mode: a column is multiplied by its prior standard deviation, under a ridge penalty of 1.
+For a categorical fact that deviation is estimated from the data, so that a fact whose effects do
+not persist over time is shrunk to almost nothing.
+"""
 
 from typing import Any
 
@@ -6,82 +18,109 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+# The fitted model, as JSON. A categorical fact's "spread" is its prior standard deviation.
 State = dict[str, Any]
 
-# The risk is piecewise linear between these knots.
+# In days of lead and years of age.
 _KNOTS = {"lead": (0, 1, 2, 4, 8, 16, 32, 64, 128), "age": (0, 6, 14, 22, 35, 50, 65, 80, 100)}
-_BANDS = {"lead": (0, 2, 7, 21), "age": (2, 12, 25, 45, 65, 125)}
-# The standard deviation, in log odds, that is expected of an effect before any data.
-_CURVE_SPREAD, _USUAL_SPREAD, _LEAST_SPREAD = 0.7, 0.1, 0.02
-_MOST_LEVELS = 500
+_BAND_EDGES = {"lead": (0, 2, 7, 21), "age": (2, 12, 25, 45, 65, 125)}
+# Prior standard deviations, in log odds.
+_CURVE_SD = 0.7
+_SAME_DAY_SD = 2.0
+_DEFAULT_EFFECT_SD = 0.1
+_MIN_EFFECT_SD = 0.02
+# Only a fact's commonest levels get an effect.
+_MAX_LEVELS = 500
 
 
 def fit(facts: pd.DataFrame, outcomes: np.ndarray) -> State:
-    """Rows in date order. What the curves alone leave says how far to shrink other columns."""
+    """Fit the model to rows in date order.
+
+    A first regression has no categorical facts. Its residuals give their prior standard
+    deviations, and a second regression then includes them.
+    """
     state: State = {"curves": [name for name in _KNOTS if name in facts], "levels": {}}
     chances = predict(_regress(state, facts, outcomes), facts)
-    facts = _with_bands(facts)
+    facts = _with_age_and_lead(facts)
     for name in facts.columns.difference(list(_KNOTS)):
         values = facts[name].astype("str")
-        levels = values.value_counts().sort_index().nlargest(_MOST_LEVELS).index
-        spread = _spread(levels.get_indexer(values), chances, outcomes)
-        state["levels"][name] = {"names": levels.tolist(), "spread": spread}
+        levels = values.value_counts().sort_index().nlargest(_MAX_LEVELS).index
+        effect_sd = _effect_sd(levels.get_indexer(values), chances, outcomes)
+        state["levels"][name] = {"names": levels.tolist(), "spread": effect_sd}
     return _regress(state, facts, outcomes)
 
 
-def _regress(state: State, facts: pd.DataFrame, outcomes: np.ndarray) -> State:
-    from sklearn.linear_model import LogisticRegression
-
-    design, seen = _design(state, facts), np.unique(outcomes)
-    weights = np.zeros((len(seen), design.shape[1] + 1))
-    if len(seen) > 1:
-        model = LogisticRegression(solver="newton-cg", tol=1e-5).fit(design, outcomes)
-        weights[-len(model.coef_) :] = np.column_stack([model.coef_, model.intercept_])
-    return state | {"outcomes": seen.tolist(), "weights": weights.tolist()}
-
-
-def _spread(level: np.ndarray, chances: np.ndarray, outcomes: np.ndarray) -> float:
-    """The spread that lasts: how far the levels' excess absences agree between the two halves."""
-    cell = 2 * (level + 1) + (np.arange(len(level)) >= len(level) / 2)
-    excess, variance = (
-        np.hstack([np.bincount(cell, each[:, k], 2 * level.max() + 4)[2:] for k in (1, 2)])
-        .reshape(-1, 2)
-        .prod(1)
-        for each in (np.eye(3)[outcomes] - chances, chances * (1 - chances))
-    )
-    weight = 1 / (1 + _USUAL_SPREAD**2 * np.sqrt(variance)) ** 2
-    lasting = (weight @ excess + 2 / _USUAL_SPREAD**2) / (weight @ variance + 2 / _USUAL_SPREAD**4)
-    return float(np.sqrt(max(lasting, _LEAST_SPREAD**2)))
-
-
 def predict(state: State, facts: pd.DataFrame) -> np.ndarray:
-    """The chance of each of the three outcomes. One that was never seen has none."""
+    """Return the chances by row and outcome. An outcome that was never seen has a chance of 0."""
     weights, chances = np.array(state["weights"]), np.zeros((len(facts), 3))
-    scores = _design(state, facts) @ weights[:, :-1].T + weights[:, -1]
+    scores = _design_matrix(state, facts) @ weights[:, :-1].T + weights[:, -1]
     chances[:, state["outcomes"]] = special.softmax(scores, axis=1)
     return chances
 
 
-def _with_bands(facts: pd.DataFrame) -> pd.DataFrame:
-    """A long wait puts off some ages more than others."""
+def _regress(state: State, facts: pd.DataFrame, outcomes: np.ndarray) -> State:
+    """Add the outcomes seen to the state, and for each its coefficients and then its intercept."""
+    from sklearn.linear_model import LogisticRegression
+
+    design, seen = _design_matrix(state, facts), np.unique(outcomes)
+    weights = np.zeros((len(seen), design.shape[1] + 1))
+    if len(seen) > 1:
+        model = LogisticRegression(solver="newton-cg", tol=1e-5).fit(design, outcomes)
+        # With two outcomes there is one row of coefficients, and the first outcome's stay at 0.
+        weights[-len(model.coef_) :] = np.column_stack([model.coef_, model.intercept_])
+    return state | {"outcomes": seen.tolist(), "weights": weights.tolist()}
+
+
+def _effect_sd(level: np.ndarray, chances: np.ndarray, outcomes: np.ndarray) -> float:
+    """Estimate the standard deviation of a fact's effects, from what persists over time.
+
+    In each half of the rows, a level with the effect b has a summed residual of about b times its
+    information, the sum of p(1 - p). The halves' noise is independent, so the product of their
+    residuals estimates b squared times the product of their information. The result is a weighted
+    ratio of the two products over the levels, shrunk toward the default.
+    """
+    residual_product = _product_of_halves(level, np.eye(3)[outcomes] - chances)
+    information_product = _product_of_halves(level, chances * (1 - chances))
+    # Without this weight, the commonest levels alone would decide.
+    weight = 1 / (1 + _DEFAULT_EFFECT_SD**2 * np.sqrt(information_product)) ** 2
+    variance = (weight @ residual_product + 2 / _DEFAULT_EFFECT_SD**2) / (
+        weight @ information_product + 2 / _DEFAULT_EFFECT_SD**4
+    )
+    return float(np.sqrt(max(variance, _MIN_EFFECT_SD**2)))
+
+
+def _product_of_halves(level: np.ndarray, by_outcome: np.ndarray) -> np.ndarray:
+    """Multiply each level's sums over the earlier and the later half of the rows.
+
+    Returns the levels' products for no-shows, followed by those for cancellations.
+    """
+    is_later_half = np.arange(len(level)) >= len(level) / 2
+    # The first two bins take the rows without a level, which have -1, and are dropped.
+    bins, bin_count = 2 * (level + 1) + is_later_half, 2 * level.max() + 4
+    sums = [np.bincount(bins, by_outcome[:, outcome], bin_count)[2:] for outcome in (1, 2)]
+    return np.asarray(np.hstack(sums).reshape(-1, 2).prod(1))
+
+
+def _with_age_and_lead(facts: pd.DataFrame) -> pd.DataFrame:
+    """Add the pair of age band and lead band as a fact: a long wait puts off some ages more."""
     if "age" not in facts:
         return facts
-    age, lead = (np.searchsorted(_BANDS[name], facts[name]) for name in ("age", "lead"))
+    age, lead = (np.searchsorted(_BAND_EDGES[name], facts[name]) for name in ("age", "lead"))
     return facts.assign(age_and_lead=10 * age + lead)
 
 
-def _design(state: State, facts: pd.DataFrame) -> sparse.csr_matrix:
-    """A new clinic or level, or a missing age, adds nothing to the score."""
-    blocks, rows, facts = [], np.arange(len(facts)), _with_bands(facts)
+def _design_matrix(state: State, facts: pd.DataFrame) -> sparse.csr_matrix:
+    """Return the scaled columns. A new clinic or level, or a missing age, has only zeros."""
+    blocks, rows, facts = [], np.arange(len(facts)), _with_age_and_lead(facts)
     for name in state["curves"]:
         values, knots = facts[name].to_numpy(float), _KNOTS[name]
-        hats = np.column_stack([np.interp(values, knots, hat) for hat in np.eye(len(knots))])
-        blocks.append(sparse.csr_matrix(_CURVE_SPREAD * np.nan_to_num(hats)))
-    blocks.append(sparse.csr_matrix(2.0 * (facts[["lead"]].to_numpy() == 0)))
+        basis = np.column_stack([np.interp(values, knots, knot) for knot in np.eye(len(knots))])
+        blocks.append(sparse.csr_matrix(_CURVE_SD * np.nan_to_num(basis)))
+    blocks.append(sparse.csr_matrix(_SAME_DAY_SD * (facts[["lead"]].to_numpy() == 0)))
     for name, levels in state["levels"].items():
         values = facts[name].astype("str") if name in facts else pd.Series("", facts.index)
         level = pd.Index(levels["names"]).get_indexer(values)
-        at = rows[level >= 0], level[level >= 0]
-        spread = np.full(len(at[0]), levels["spread"])
-        blocks.append(sparse.csr_matrix((spread, at), shape=(len(facts), len(levels["names"]))))
+        has_level = level >= 0
+        entries = np.full(has_level.sum(), levels["spread"]), (rows[has_level], level[has_level])
+        blocks.append(sparse.csr_matrix(entries, shape=(len(facts), len(levels["names"]))))
     return sparse.hstack(blocks, format="csr")

@@ -13,13 +13,13 @@ _LONGEST_RECORD = 30
 
 
 def last_day(rows: pd.DataFrame) -> date | None:
-    """The last day that the rows show to have taken place."""
+    """Return the last day that the rows show to have taken place."""
     done = rows.loc[rows["outcome"].isin(OUTCOMES[:2]), "date"]
     return done.max().date() if len(done) else None
 
 
 def known_on(rows: pd.DataFrame, day: date) -> pd.DataFrame:
-    """Without later bookings and outcomes.
+    """Return the rows as they were known on `day`, without later bookings and outcomes.
 
     An undated cancellation of a coming appointment counts only if the rows end by `day`.
     """
@@ -45,7 +45,7 @@ def lead_days(rows: pd.DataFrame) -> pd.Series:
 
 
 def is_eve(rows: pd.DataFrame, holidays: Collection[date]) -> pd.Series:
-    """Whether the day is at a weekend, or is the last before one or before a holiday."""
+    """Return whether the day is at a weekend, or is the last before one or before a holiday."""
     tomorrow = rows["date"] + pd.Timedelta(days=1)
     return (rows["date"].dt.day_of_week >= 4) | tomorrow.isin(pd.to_datetime(list(holidays)))
 
@@ -57,20 +57,20 @@ def traits(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def facts(rows: pd.DataFrame, everything: pd.DataFrame, holidays: Collection[date]) -> pd.DataFrame:
-    """What was known before each appointment's day."""
+    """Return the risk models' features: what was known before each appointment's day."""
     lead = lead_days(rows)
     ahead = everything[everything["booked_on"] < everything["date"]]
     that_day = ahead.groupby(["patient", "date"]).size().rename("count")
     others = rows.join(that_day, on=["patient", "date"])["count"].fillna(0) - (lead > 0)
     past = learnable(everything)
-    at, earlier = earlier_pairs(rows, past)
-    after_booking = (past["date"].to_numpy()[earlier] - rows["booked_on"].to_numpy()[at]).astype(
+    row, earlier = earlier_pairs(rows, past)
+    after_booking = (past["date"].to_numpy()[earlier] - rows["booked_on"].to_numpy()[row]).astype(
         int
     )
     outcome = outcome_codes(past)[earlier]
 
     def has(kind: np.ndarray) -> np.ndarray:
-        return np.bincount(at, kind, len(rows)) > 0
+        return np.bincount(row, kind, len(rows)) > 0
 
     return traits(rows).assign(
         lead=lead,
@@ -88,16 +88,17 @@ def facts(rows: pd.DataFrame, everything: pd.DataFrame, holidays: Collection[dat
 
 
 def earlier_pairs(rows: pd.DataFrame, past: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Positions in `rows`, each with one in `past` of the same patient on an earlier day.
+    """Pair positions in `rows` with positions in `past` of the same patient on an earlier day.
 
     Only a patient's latest outcomes count, so the cost stays linear in the rows.
     """
     patient = pd.factorize(pd.concat([rows["patient"], past["patient"]]))[0].astype(np.int64)
     days = [each["date"].to_numpy("datetime64[D]").astype(np.int64) for each in (rows, past)]
-    stamps = patient * 2**24 + np.concatenate(days) + 2**23
-    own, theirs = stamps[: len(rows)], stamps[len(rows) :]
-    order = np.argsort(theirs, kind="stable")
-    end = np.searchsorted(theirs[order], own)
-    begin = np.searchsorted(theirs[order], patient[: len(rows)] * 2**24)
-    at = np.repeat(np.arange(len(rows)), np.minimum(end - begin, _LONGEST_RECORD))
-    return at, order[end[at] - 1 - (np.arange(len(at)) - np.searchsorted(at, at))]
+    # One integer that sorts by patient and then by day.
+    keys = patient * 2**24 + np.concatenate(days) + 2**23
+    row_keys, past_keys = keys[: len(rows)], keys[len(rows) :]
+    order = np.argsort(past_keys, kind="stable")
+    end = np.searchsorted(past_keys[order], row_keys)
+    begin = np.searchsorted(past_keys[order], patient[: len(rows)] * 2**24)
+    row = np.repeat(np.arange(len(rows)), np.minimum(end - begin, _LONGEST_RECORD))
+    return row, order[end[row] - 1 - (np.arange(len(row)) - np.searchsorted(row, row))]

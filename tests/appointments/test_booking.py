@@ -91,7 +91,8 @@ def test_a_small_day_matches_enumeration(seed):
 
     plan = plan_day(session, requests, booked)
     best = max(map(profit, itertools.product(range(-1, 3), repeat=4)))
-    assert plan.is_optimal and profit(plan.slots) == pytest.approx(best, abs=1e-6)
+    assert plan.status == "optimal" and profit(plan.slots) == pytest.approx(best, abs=1e-6)
+    assert plan.bound == pytest.approx(best, abs=1e-6) and plan.seconds > 0
     assert plan.show_by_slot[0][: len(booked[0])] == booked[0]
 
 
@@ -101,7 +102,7 @@ def test_the_search_for_large_days_finds_the_optimum_of_small_ones(seed, monkeyp
     exact = plan_day(*case)
     monkeypatch.setattr(whole_day, "_ENUMERATE_UP_TO", 0)
     found = plan_day(*case, restarts=60)
-    assert exact.is_optimal and not found.is_optimal
+    assert (exact.status, found.status) == ("optimal", "feasible") and found.bound >= exact.bound
     one, other = (case[0].outcome(each.show_by_slot)["expected_profit"] for each in (exact, found))
     assert other == pytest.approx(one, abs=1e-6)
 
@@ -122,7 +123,7 @@ def test_the_published_cases(shared, tmp_path):
 
 def test_durations_keep_their_mean_even_with_a_long_tail():
     service = Observed((*np.random.default_rng(0).gamma(4, 0.25, 500) + 0.2, 30))
-    assert service.chain(3).left[0] == pytest.approx(1 / service.rate)
+    assert service.chain(3).remaining[0] == pytest.approx(1 / service.rate)
 
 
 def test_look_ahead_keeps_a_slot_for_later_callers_who_need_it():
@@ -138,7 +139,7 @@ def test_demand_recovers_its_parameters_and_rises_with_early_calls():
     draw = np.random.default_rng(0)
     demand = Demand.fit(10 * draw.weibull(0.8, 20_000), draw.poisson(draw.gamma(8, 30 / 8, 3000)))
     assert vars(demand) == pytest.approx(
-        {"shape": 0.8, "scale": 10, "mean_calls": 30, "firmness": 8}, rel=0.1
+        {"shape": 0.8, "scale": 10, "mean_calls": 30, "gamma_shape": 8}, rel=0.1
     )
     assert demand.remaining(1000, 0)[0] == pytest.approx(30, rel=0.03)
     assert demand.remaining(5, 30)[0] > demand.remaining(5, 10)[0] > demand.remaining(0, 10)[0] == 0

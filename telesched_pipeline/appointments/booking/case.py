@@ -56,12 +56,12 @@ class Case(Section):
         for name in ("walk_ins", "show_by_slot"):
             if isinstance(value := getattr(self, name), list) and len(value) != slots:
                 raise ValueError(f"{name} has {len(value)} slots, and overflow_cost has {slots}")
-        asking = [*self.requests, *filter(None, [self.caller])]
-        if any(each.slot is not None and each.slot >= slots for each in asking):
+        requests = [*self.requests, *filter(None, [self.caller])]
+        if any(each.slot is not None and each.slot >= slots for each in requests):
             raise ValueError(f"a request wants a slot that is not among 0 to {slots - 1}")
-        if any(each.slot is None and each.show_if_moved is not None for each in asking):
+        if any(each.slot is None and each.show_if_moved is not None for each in requests):
             raise ValueError("a request has show_if_moved, but no slot that it wants")
-        if asking:
+        if requests:
             refuse_endless_overbooking(self.reward, self.overflow_cost[-1])
         return self
 
@@ -88,7 +88,7 @@ class Case(Section):
             "slots": places[:-1],
             "refused": places[-1],
             "show_by_slot": plan.show_by_slot,
-            "proven_optimal": plan.is_optimal,
+            "proven_optimal": plan.status == "optimal",
         }
 
     def _service(self) -> Service:
@@ -98,15 +98,17 @@ class Case(Section):
 
 
 def _answer_caller(
-    session: Session, booked: list[list[float]], caller: Caller, usual: list[Request]
+    session: Session, booked: list[list[float]], caller: Caller, usual_callers: list[Request]
 ) -> dict[str, Any]:
     demand = Demand.fit(caller.past_lead_days, caller.past_calls_per_day)
     remaining = demand.remaining(caller.days_ahead, caller.calls_so_far + 1)
     request = caller.request()
-    slot = one_caller.look_ahead(session, booked, request, usual or [request], remaining)
+    slot = one_caller.look_ahead(session, booked, request, usual_callers or [request], remaining)
     myopic = one_caller.myopic(session, booked, request)
     chances = request.chances(session.slots).tolist()
-    shows = [[*own, *[chances[at]] * (at == slot)] for at, own in enumerate(booked)]
+    shows = [
+        [*shows_in_slot, *[chances[at]] * (at == slot)] for at, shows_in_slot in enumerate(booked)
+    ]
     return session.outcome(shows) | {
         "slot": None if slot == REFUSED else slot,
         "myopic_slot": None if myopic == REFUSED else myopic,

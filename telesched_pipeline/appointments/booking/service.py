@@ -13,8 +13,8 @@ from scipy import sparse, stats
 
 Array = NDArray[np.float64]
 
-_MOST_TICKS = 15
-_MOST_PHASES = 24
+_MAX_TICKS = 15
+_MAX_PHASES = 24
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,13 @@ class Chain:
     """`step` takes a state at the slot's start to one at its end.
 
     For a slot that starts in each state, `waiting` and `idle` are its expected time spent so.
-    `left` is the expected rest of the consultation in each phase.
+    `remaining` is the expected rest of the consultation in each phase.
     """
 
     step: sparse.csr_matrix
     waiting: Array
     idle: Array
-    left: Array
+    remaining: Array
 
 
 class Service(Protocol):
@@ -37,7 +37,7 @@ class Service(Protocol):
         """Consultations that a busy provider completes in a slot."""
 
     def chain(self, sizes: int) -> Chain:
-        """For 0 to `sizes - 1` patients."""
+        """Return the Markov chain for 0 to `sizes - 1` patients."""
 
 
 @dataclass(frozen=True)
@@ -68,19 +68,19 @@ class Observed:
 
     @property
     def ticks(self) -> int:
-        """Per slot: enough for the usual consultation to take several."""
+        """The ticks in a slot. There are enough for a mean consultation to take at least four."""
         return max(
             int(np.ceil(4 * self.rate)),
-            min(_MOST_TICKS, int(_MOST_PHASES / np.quantile(self.slots, 0.99))),
+            min(_MAX_TICKS, int(_MAX_PHASES / np.quantile(self.slots, 0.99))),
         )
 
     def hazards(self) -> Array:
-        """The chance of ending in each phase. The last phase repeats until it does."""
+        """Return the chance that a consultation ends in each phase. The last phase repeats."""
         length = np.maximum(np.array(self.slots) * self.ticks, 1)
-        phases = min(int(np.ceil(length.max())), _MOST_PHASES)
-        lasting = (length[:, None] - np.arange(phases)).clip(0, 1).mean(0)
-        beyond = (length - (phases - 1)).clip(0).mean()
-        return np.append(1 - lasting[1:] / lasting[:-1], lasting[-1] / beyond)
+        phases = min(int(np.ceil(length.max())), _MAX_PHASES)
+        survival = (length[:, None] - np.arange(phases)).clip(0, 1).mean(0)
+        ticks_in_last_phase = (length - (phases - 1)).clip(0).mean()
+        return np.append(1 - survival[1:] / survival[:-1], survival[-1] / ticks_in_last_phase)
 
     def chain(self, sizes: int) -> Chain:
         hazard = self.hazards()
@@ -95,11 +95,16 @@ class Observed:
             + sparse.kron(sparse.eye(sizes, k=-1), ends)
             + sparse.kron(sparse.diags(1.0 * (present == 0)), sparse.eye(phases))
         ).tocsr()
-        now = np.column_stack([(present - 1).clip(0), present == 0]).repeat(phases, 0)
-        step, spent = sparse.identity(sizes * phases, format="csr"), np.zeros(now.shape)
+        waiting_and_idle = np.column_stack([(present - 1).clip(0), present == 0]).repeat(phases, 0)
+        step, spent = (
+            sparse.identity(sizes * phases, format="csr"),
+            np.zeros(waiting_and_idle.shape),
+        )
         for _ in range(self.ticks):
-            spent += step @ now / self.ticks
+            spent += step @ waiting_and_idle / self.ticks
             step = step @ tick
-        left = np.linalg.solve(np.eye(phases) - goes_on.toarray(), np.ones(phases)) / self.ticks
+        remaining = (
+            np.linalg.solve(np.eye(phases) - goes_on.toarray(), np.ones(phases)) / self.ticks
+        )
         waiting, idle = spent.T.reshape(2, sizes, phases)
-        return Chain(step, waiting, idle, left)
+        return Chain(step, waiting, idle, remaining)

@@ -1,6 +1,13 @@
 """A session's exact expected profit, from the distributions of arrivals and overflow.
 
-Arrivals are given by booking, slot and count, so that many bookings are valued at once.
+In slot j, X[j] patients arrive: each booked one independently with their show chance, and a Poisson
+number of walk-ins. The provider sees them in turn (service.py), and Y[j] are still there at the
+slot's end. They overflow into the next slot or, after the last one, into overtime.
+
+    expected profit = reward * sum over j of E[X[j]] - sum over j of overflow_cost[j] * E[Y[j]]
+
+A booking is one way to fill the session. Arrivals are probabilities by booking, slot and number of
+patients, so that many bookings are valued at once.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,7 +33,7 @@ class Request:
     cancel: float = 0
 
     def chances(self, slots: int) -> Array:
-        """Of arriving, in each slot."""
+        """Return the chance that the patient arrives, for each slot that they might be given."""
         if self.slot is None or self.show_if_moved is None:
             return np.full(slots, self.show * (1 - self.cancel))
         return np.where(np.arange(slots) == self.slot, self.show, self.show_if_moved) * (
@@ -49,7 +56,7 @@ class Session:
         return len(self.overflow_cost)
 
     def arrivals(self, show_by_slot: ShowBySlot) -> Array:
-        """By slot and count."""
+        """Return the probability of each number of arrivals, by slot and number."""
         counts = self._walking_in
         for seat in range(max(map(len, show_by_slot), default=0)):
             chances = [shows[seat] if seat < len(shows) else 0 for shows in show_by_slot]
@@ -61,21 +68,21 @@ class Session:
         return _queue(self, min(patients + int(walking_in) + 2, _LONGEST_QUEUE))
 
     def quick_queue(self) -> "Queue":
-        """For searching: it tells apart only queues that a good booking can have."""
+        """Return a shorter queue for searches, with only the lengths that a good booking has."""
         busiest = max(self.service.rate, *self.walk_ins)
         return _queue(
             self, min(int(10 + 3 * busiest + np.sqrt(self.slots * busiest)), _LONGEST_QUEUE)
         )
 
     def outcome(self, show_by_slot: ShowBySlot) -> dict[str, float]:
-        """Expected profit, patients, minutes of waiting per patient, overtime and idle time."""
+        """Return the expected profit, patients, waiting per patient, overtime and idle time."""
         queue, arrivals = self.exact_queue(sum(map(len, show_by_slot))), self.arrivals(show_by_slot)
         chain, states = queue.chain, np.array(list(queue.after_arrivals(arrivals[None])))[:, 0]
         closing, present = queue.served(states[-1:])[0], np.arange(queue.sizes)[:, None]
-        behind, mean = (present - 1).clip(0), chain.left[0]
-        late_waiting = behind * chain.left + behind * (behind - 1) / 2 * mean
+        behind, mean = (present - 1).clip(0), chain.remaining[0]
+        late_waiting = behind * chain.remaining + behind * (behind - 1) / 2 * mean
         waiting = (states * chain.waiting).sum() + (closing * late_waiting).sum()
-        overtime = (closing * ((present > 0) * chain.left + behind * mean)).sum()
+        overtime = (closing * ((present > 0) * chain.remaining + behind * mean)).sum()
         patients = float((arrivals @ np.arange(arrivals.shape[-1])).sum())
         return {
             "expected_profit": float(queue.value(arrivals[None])[0][0]),
@@ -87,12 +94,16 @@ class Session:
 
     @cached_property
     def _walking_in(self) -> Array:
-        most = int(stats.poisson.isf(1e-14, max(self.walk_ins))) if any(self.walk_ins) else 0
-        return np.asarray(stats.poisson.pmf(np.arange(most + 1), np.array(self.walk_ins)[:, None]))
+        max_walk_ins = (
+            int(stats.poisson.isf(1e-14, max(self.walk_ins))) if any(self.walk_ins) else 0
+        )
+        return np.asarray(
+            stats.poisson.pmf(np.arange(max_walk_ins + 1), np.array(self.walk_ins)[:, None])
+        )
 
 
 def with_patient(counts: Array, chance: Array) -> Array:
-    """The distributions of counts, on the last axis, with one more patient who may arrive."""
+    """Add a patient who may arrive to the distributions of counts, which are on the last axis."""
     if counts[..., -1].max() > 1e-17:
         counts = np.concatenate([counts, np.zeros((*counts.shape[:-1], 1))], -1)
     return counts + chance[..., None] * (np.roll(counts, 1, -1) - counts)
@@ -121,7 +132,7 @@ class Queue:
         return self._joining(arrivals).transpose(0, 2, 1) @ states
 
     def after_arrivals(self, arrivals: Array) -> Iterator[Array]:
-        """For each slot, the states by booking just after its patients have come."""
+        """Yield for each slot the states by booking just after its patients have come."""
         states = self.empty(len(arrivals))
         for slot in range(self.session.slots):
             states = self.joined(states, arrivals[:, slot])
@@ -129,28 +140,40 @@ class Queue:
             states = self.served(states)
 
     def value(self, arrivals: Array) -> tuple[Array, Array]:
-        """Each booking's expected profit, and what one more sure arrival would add in each slot.
+        """Return each booking's expected profit, and what one more sure arrival adds in each slot.
 
-        Profit is linear in one patient's chance of coming, so that prices any one addition.
+        Profit is linear in one patient's show chance, so that gain prices any single addition. A
+        forward pass gives each slot's states, and a backward pass the cost to go from each state.
         """
         session, counts = self.session, np.arange(arrivals.shape[-1])
         present, states = np.arange(self.sizes)[:, None], list(self.after_arrivals(arrivals))
-        beyond = arrivals @ (counts[:, None] + present.T + 1 - self.sizes).clip(0)
-        cost, gains, to_closing = np.zeros_like(states[0]), np.empty(arrivals.shape[:2]), 0.0
+        excess_patients = arrivals @ (counts[:, None] + present.T + 1 - self.sizes).clip(0)
+        cost_to_go, gains, cost_until_closing = (
+            np.zeros_like(states[0]),
+            np.empty(arrivals.shape[:2]),
+            0.0,
+        )
         for slot in reversed(range(session.slots)):
-            to_closing += session.overflow_cost[slot]
-            cost = _times(self.chain.step, cost + session.overflow_cost[slot] * present)
-            dearer = np.einsum("bnp,bnp->b", states[slot][:, :-1], cost[:, 1:] - cost[:, :-1])
-            gains[:, slot] = session.reward - dearer - to_closing * states[slot][:, -1].sum(1)
-            cost = self._joining(arrivals[:, slot]) @ cost + to_closing * beyond[:, slot, :, None]
-        return session.reward * (arrivals @ counts).sum(1) - cost[:, 0, 0], gains
+            cost_until_closing += session.overflow_cost[slot]
+            cost_to_go = _times(self.chain.step, cost_to_go + session.overflow_cost[slot] * present)
+            marginal_cost = np.einsum(
+                "bnp,bnp->b", states[slot][:, :-1], cost_to_go[:, 1:] - cost_to_go[:, :-1]
+            )
+            gains[:, slot] = (
+                session.reward - marginal_cost - cost_until_closing * states[slot][:, -1].sum(1)
+            )
+            cost_to_go = (
+                self._joining(arrivals[:, slot]) @ cost_to_go
+                + cost_until_closing * excess_patients[:, slot, :, None]
+            )
+        return session.reward * (arrivals @ counts).sum(1) - cost_to_go[:, 0, 0], gains
 
     @cached_property
     def _forward(self) -> sparse.csr_matrix:
         return self.chain.step.T.tocsr()
 
     def _joining(self, arrivals: Array) -> Array:
-        """By booking: the chance that arrivals take each number of patients to each other."""
+        """Return by booking the chance that arrivals take each number of patients to each other."""
         moves = arrivals @ _moves(arrivals.shape[-1], self.sizes)
         return np.asarray(moves).reshape(len(arrivals), self.sizes, self.sizes)
 

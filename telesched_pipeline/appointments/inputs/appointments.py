@@ -60,8 +60,8 @@ _OLDEST = 125
 
 def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFrame:
     """A row per appointment id, the last winning. Impossible rows stay, marked by `fault`."""
-    own = settings.appointments
-    traits = _traits([*own.features, *own.groups])
+    clinic_settings = settings.appointments
+    traits = _traits([*clinic_settings.features, *clinic_settings.groups])
     required = [["appointment_id"], ["patient"], ["date", "time"], ["booked"]]
     required += [
         ["outcome", "no_show", "attended"],
@@ -117,9 +117,10 @@ def trait_name(header: str) -> str:
 
 def excluded(settings: Settings) -> set[str]:
     """The columns kept out of the model: those so listed, and groups that are not features too."""
-    own = settings.appointments
+    clinic_settings = settings.appointments
     features, groups, exclude = (
-        set(map(trait_name, each)) for each in (own.features, own.groups, own.exclude)
+        set(map(trait_name, each))
+        for each in (clinic_settings.features, clinic_settings.groups, clinic_settings.exclude)
     )
     usable = {*_TRAITS, "age", "clinic", *features}
     if unknown := sorted(exclude - usable - groups):

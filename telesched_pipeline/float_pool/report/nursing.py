@@ -32,7 +32,7 @@ def section(given: Given) -> Shown | None:
     if (listed := given.rows("on_call_plan")) is not None:
         ahead = listed[listed["date"] >= given.in_days(1)]
         weeks = ahead.groupby(ahead["date"].dt.to_period("W").dt.start_time)
-        shown["weeks"] = [(monday, records(own)) for monday, own in weeks]
+        shown["weeks"] = [(monday, records(week_rows)) for monday, week_rows in weeks]
     if (outcomes := given.rows("deployment_outcomes")) is not None and outcomes["moved"].any():
         shown["outcome"] = outcomes[["short_at_home", "short"]].sum().to_dict()
     return shown
