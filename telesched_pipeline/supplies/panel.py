@@ -51,7 +51,7 @@ class UsePanel(Panel):
         return cls(DAYS, first, tuple(wide.columns), values, features, features, steps)
 
     def origins(self, steps: Sequence[int]) -> pd.DataFrame:
-        """At each of the steps, the items that have a recent row."""
+        """Return, for each of the steps, the items that have a recent row."""
         seen = pd.DataFrame(self.values, range(self.first, self.last + 1), self.units)
         recent = seen.rolling(SILENT_DAYS, min_periods=1).max().reindex(steps).rename_axis("step")
         rows = recent.melt(var_name="unit", ignore_index=False).dropna().reset_index()
@@ -59,7 +59,7 @@ class UsePanel(Panel):
 
     @cached_property
     def is_open(self) -> Array:
-        """Many items go unused for weeks."""
+        """Whether each item was used in the last half year. Many go unused for weeks."""
         return np.asarray(
             pd.DataFrame(self.values).rolling(_IDLE_DAYS, min_periods=1).max() > 0, bool
         )
@@ -76,23 +76,25 @@ class UseSignals(Signals):
         self.panel, self._holidays = weakref.proxy(panel), panel.holidays
         use = pd.DataFrame(panel.values)
         level = use.ewm(halflife=_LEVEL_HALF_LIFE).mean().ffill()
-        surprise = use - level.shift()
-        usual = use.ewm(halflife=365).mean().ffill()
+        error = use - level.shift()
+        yearly_level = use.ewm(halflife=365).mean().ffill()
         # Noise grows with the square root of the level, as that of counts does.
-        size = np.sqrt((level + 0.1 * usual) / (1.1 * usual)).fillna(1).clip(lower=0.3)
-        swing = (surprise.abs() / size.shift()).ewm(halflife=120, min_periods=3).mean()
-        scale = (size * swing).fillna(0.5 * level).ffill().clip(lower=1e-3)
+        noise_factor = (
+            np.sqrt((level + 0.1 * yearly_level) / (1.1 * yearly_level)).fillna(1).clip(lower=0.3)
+        )
+        mean_error = (error.abs() / noise_factor.shift()).ewm(halflife=120, min_periods=3).mean()
+        scale = (noise_factor * mean_error).fillna(0.5 * level).ffill().clip(lower=1e-3)
         self.level, self.scale = level.to_numpy(), scale.to_numpy()
-        self.own = {
+        self.unit_signals = {
             f"mean_{n}": ((use.ewm(halflife=n).mean() - level) / scale).to_numpy()
             for n in _HALF_LIVES
         }
         self._idle = (use == 0).where(use.notna()).astype(float).ewm(halflife=60).mean().to_numpy()
-        odd = (surprise / scale.shift()).clip(-4, 4).where(panel.is_open)
-        self.unusual = odd.mean(axis=1).to_numpy()
-        weekdays = odd.groupby(np.arange(len(use)) % 7)
-        self._weekday = weekdays.transform(lambda own: own.ewm(halflife=40).mean()).to_numpy()
-        self._around = (
+        scaled_error = (error / scale.shift()).clip(-4, 4).where(panel.is_open)
+        self.unusual = scaled_error.mean(axis=1).to_numpy()
+        weekdays = scaled_error.groupby(np.arange(len(use)) % 7)
+        self._weekday = weekdays.transform(lambda days: days.ewm(halflife=40).mean()).to_numpy()
+        self._centred_mean = (
             use.rolling(2 * _AROUND_DAYS + 1, center=True, min_periods=_AROUND_DAYS)
             .mean()
             .to_numpy()
@@ -100,15 +102,17 @@ class UseSignals(Signals):
 
     def design(self, rows: Rows, horizon: int) -> Design:
         (t, u), scale, level = rows, self.scale[rows], self.level[rows]
-        linear = {name: gap[rows] for name, gap in self.own.items()}
+        linear = {name: gap[rows] for name, gap in self.unit_signals.items()}
         same_weekday = t + horizon - 7 * -(-horizon // 7)
         linear["weekday"] = np.where(same_weekday >= 0, self._weekday[same_weekday.clip(0), u], 0)
-        then, now = (
+        past_season, past_level = (
             self._past_years(each, t, u, lead)
-            for each, lead in ((self._around, horizon), (self.level, 0))
+            for each, lead in ((self._centred_mean, horizon), (self.level, 0))
         )
-        linear["season_change"] = ((then + level) / (now + level + 1e-9) - 1) * level / scale
-        linear["season_level"] = (then - level) / scale
+        linear["season_change"] = (
+            ((past_season + level) / (past_level + level + 1e-9) - 1) * level / scale
+        )
+        linear["season_level"] = (past_season - level) / scale
         for days in (364, 365):
             linear[f"year_{days}"] = self._in_past_years(t, horizon, days)
         target = self.panel.first + t + horizon
@@ -121,7 +125,7 @@ class UseSignals(Signals):
         return Design(table, other, groups, level, scale)
 
     def _past_years(self, series: Array, t: Array, u: Array, lead: int) -> Array:
-        """The mean at the same date of earlier years, those that also have the origin's date."""
+        """Return the mean at the same date of the earlier years that have the origin's date."""
         at = t[:, None] - np.round(365.25 * np.arange(1, _YEARS + 1)).astype(int)
         values = np.where(at >= _LEVEL_HALF_LIFE, series[(at + lead).clip(0), u[:, None]], np.nan)
         return np.asarray(pd.DataFrame(values).mean(axis=1))
