@@ -1,46 +1,49 @@
-"""Run `telesched run` in forks that die at given writes: killer.py SITE N [N ...].
+"""Run `telesched run` in forks that die at exact moments: killer.py SITE.
 
-Forking saves importing the libraries each time. After each death it waits for a line on its input.
+Each line of input, "MOMENT COUNT", starts a run. Once the lake has COUNT partitions, the run is
+killed at the next such moment, and its exit status is printed. Forking saves importing the
+libraries each time.
 """
 
 import os
 import signal
 import sys
-import threading
+from pathlib import Path
 
 import dagster  # noqa: F401
 import duckdb  # noqa: F401
 import great_expectations  # noqa: F401
 import lightgbm  # noqa: F401
+import sqlalchemy
 import statsmodels.api  # noqa: F401
 
 from telesched_pipeline.cli import main
 
 
-def die_at(site, count):
-    def hook(event, args):
-        nonlocal count
-        if (
-            event in ("open", "os.rename")
-            and str(args[0]).endswith(".tmp")
-            and "/latest/" not in str(args[0])
-        ):
-            count -= 1
-            if count == 0 and delay:  # somewhere in what follows, such as Dagster's own writes
-                threading.Timer(delay, os.kill, (os.getpid(), signal.SIGKILL)).start()
-            elif count == 0:
-                os.kill(os.getpid(), signal.SIGKILL)
+def run_and_die(site, moment, count):
+    """`open` and `os.rename` are those of a draft file; `commit` is one of Dagster's database."""
 
-    delay = 0.02 * (count % 3)
-    sys.addaudithook(hook)
-    main(["run", site])
+    def die_if_due(*_):
+        partitions = [p for p in site.glob("lake/*/*.parquet") if p.parent.name != "outbox"]
+        if len(partitions) >= count:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def on_file_event(event, args):
+        if event == moment and str(args[0]).endswith(".tmp"):
+            die_if_due()
+
+    if moment == "commit":
+        sqlalchemy.event.listen(sqlalchemy.Engine, "commit", die_if_due)
+    else:
+        sys.addaudithook(on_file_event)
+    main(["run", str(site)])
 
 
 if __name__ == "__main__":
-    for point in sys.argv[2:]:
+    while line := sys.stdin.readline():
+        moment, count = line.split()
         if not (child := os.fork()):
             os.dup2(2, 1)
-            die_at(sys.argv[1], int(point))
+            run_and_die(Path(sys.argv[1]), moment, int(count))
         sys.stdout.write(f"{os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])}\n")
         sys.stdout.flush()
-        sys.stdin.readline()

@@ -16,18 +16,23 @@ from telesched_pipeline.orchestration.instance import open_instance
 
 def test_a_run_killed_at_twenty_points(site, clean):
     new_days(site)
-    points = np.random.default_rng(0).integers(3, 15, 20)
-    command = [sys.executable, REPO / "tests/killer.py", site, *map(str, points)]
+    published = tables(site)
+    # Even steps through the run's partitions. The last death comes while the outbox is written.
+    counts = np.linspace(len(published), len(clean), 21).round().astype(int)[1:]
+    moments = ["commit", "open", "os.rename"] * 5 + ["open", "os.rename"] * 2 + ["os.rename"]
+    command = [sys.executable, REPO / "tests/killer.py", site]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as killer:
-        published = [tables(site)]
-        for _ in points:
-            assert killer.stdout.readline().strip() == "-9"
-            published.append(assert_whole(site, published[-1], clean))
-            killer.stdin.write("\n")
+        for moment, planned in zip(moments, counts, strict=True):
+            count = max(planned, len(published) + 1)  # so that no two deaths leave the same lake
+            killer.stdin.write(f"{moment} {count}\n")
             killer.stdin.flush()
-    assert len({len(each) for each in published}) > 6  # the deaths spread over the run
+            assert killer.stdout.readline().strip() == "-9"
+            published = assert_whole(site, published, clean)
+            # A step may publish more of its days before it next writes to Dagster's database.
+            assert len(published) >= count if moment == "commit" else len(published) == count
+    assert published == clean
     assert_heals(site, clean)
     with open_instance(Site.open(site)) as instance:
         assert not [run for run in instance.get_runs() if run.status.value == "STARTED"]
