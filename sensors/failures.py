@@ -2,31 +2,34 @@
 
 import dagster as dg
 
+from telesched_pipeline.orchestration.graph import RANGE_TAGS
 from telesched_pipeline.quality.alerts import Alert
 
-_ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE]
+ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE]
 _RECENT_RUNS = 20
+
+
+def last_day(run: dg.DagsterRun) -> str:
+    """Empty for a run that is not for any day."""
+    return run.tags.get("dagster/partition") or run.tags.get(RANGE_TAGS[1], "")
 
 
 def dead_run(instance: dg.DagsterInstance) -> dict[str, Alert]:
     """The latest run that died, unless one has succeeded since."""
     records = instance.get_run_records(
-        dg.RunsFilter(statuses=_ENDED), _RECENT_RUNS, "update_timestamp"
+        dg.RunsFilter(statuses=ENDED), _RECENT_RUNS, "update_timestamp"
     )
     for run in (record.dagster_run for record in records):
         if run.is_success:
             break
         if not instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE):
-            day = run.tags.get("dagster/partition") or run.tags.get(
-                "dagster/asset_partition_range_end", ""
-            )
             holds = "Days that it did not reach."
             remedy = f"See run {run.run_id} in the Dagster UI, and launch it again."
             return {
                 "died": Alert(
                     severity="block",
                     table=run.job_name,
-                    day=day,
+                    day=last_day(run),
                     expectation="run_succeeds",
                     message="A run died.",
                     holds=holds,
@@ -49,7 +52,7 @@ def failing_automation(instance: dg.DagsterInstance) -> dict[str, Alert]:
                 severity="block",
                 table=name,
                 expectation="tick_succeeds",
-                message="It fails.",
+                message="Its last tick failed.",
                 holds="It starts no run.",
                 remedy=remedy,
             )

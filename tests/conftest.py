@@ -62,20 +62,28 @@ def webhook():
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            self.answer(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+
+        def do_GET(self):
+            self.answer(None)
+
+        def answer(self, body):
             server.refusals -= 1
             if server.refusals < 0:
                 server.bodies[self.path].append(body)
-            self.send_response(200 if server.refusals < 0 else 503)
+            status, headers = (200, {}) if server.refusals < 0 else server.refusal
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
             self.end_headers()
 
         def log_message(self, *_):
             """Keep the test output clean."""
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.bodies, server.refusals = defaultdict(list), 0
+        server.bodies, server.refusals, server.refusal = defaultdict(list), 0, (503, {})
         server.url = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         yield server
         server.shutdown()
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from filelock import FileLock
 
@@ -15,13 +15,19 @@ from telesched_pipeline.files import digest
 from telesched_pipeline.findings import Finding
 
 Entry = dict[str, Any]
+Severity = Literal["block", "warn", "recovered"]
+
+_ENTRY_TYPES = {
+    **dict.fromkeys(("id", "at", "scope", "table", "day", "expectation", "message"), str),
+    **dict.fromkeys(("count", "days"), int),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Alert:
     """`day` is the last day affected; a warning can cover several `days` from `first_day`."""
 
-    severity: Literal["block", "warn", "recovered"]
+    severity: Severity
     table: str
     day: str = ""
     expectation: str
@@ -69,6 +75,27 @@ def warning_alerts(table: str, findings: Mapping[date, Sequence[Finding]]) -> li
     ]
 
 
+def tracked_id(scope: str, cause: str) -> str:
+    """The id that a cause's alert and its recovery have in the log."""
+    return digest([scope, cause])
+
+
+def standing_among(entries: Iterable[Entry]) -> dict[str, Entry]:
+    latest = {entry["id"]: entry for entry in entries if entry["scope"]}
+    return {key: entry for key, entry in latest.items() if entry["severity"] != "recovered"}
+
+
+def _parsed(line: bytes) -> Entry | None:
+    """The line's entry, if it is a whole one."""
+    try:
+        entry: Entry = json.loads(line)
+        is_whole = entry["end"] is True and entry["severity"] in get_args(Severity)
+        is_typed = all(isinstance(entry[key], kind) for key, kind in _ENTRY_TYPES.items())
+    except (ValueError, KeyError, TypeError):
+        return None
+    return entry if is_whole and is_typed else None
+
+
 @dataclass(frozen=True)
 class AlertLog:
     """Safe across processes. Each method returns the alerts that it added."""
@@ -76,14 +103,17 @@ class AlertLog:
     path: Path
 
     def entries(self) -> list[Entry]:
-        """A line that a crash or a full disk cut short is passed over."""
-        lines = self.path.read_bytes().splitlines() if self.path.exists() else []
-        return [json.loads(line) for line in lines if line.endswith(b'"end": true}')]
+        """A line that is damaged, or that a crash or a full disk cut short, is passed over."""
+        return [entry for line in self._lines() if (entry := _parsed(line))]
+
+    def damaged_lines(self) -> list[int]:
+        """The numbers of the lines that are passed over."""
+        lines = self._lines()[:-1]  # what follows the last newline may still be being written
+        return [n for n, line in enumerate(lines, 1) if line.strip() and not _parsed(line)]
 
     def standing(self) -> dict[str, Entry]:
         """The tracked alerts whose causes have not gone, by id."""
-        latest = {entry["id"]: entry for entry in self.entries() if entry["scope"]}
-        return {key: entry for key, entry in latest.items() if entry["severity"] != "recovered"}
+        return standing_among(self.entries())
 
     def once(self, alerts: Iterable[Alert]) -> list[Alert]:
         """For events, which have no recovery. The same one is never logged twice."""
@@ -92,8 +122,11 @@ class AlertLog:
     def track(self, scope: str, causes: Mapping[str, Alert]) -> list[Alert]:
         """`causes` is all that is wrong within the scope now. Whatever else was has recovered."""
         return self._change(
-            scope, {digest([scope, cause]): alert for cause, alert in causes.items()}
+            scope, {tracked_id(scope, cause): alert for cause, alert in causes.items()}
         )
+
+    def _lines(self) -> list[bytes]:
+        return self.path.read_bytes().split(b"\n") if self.path.exists() else []
 
     def _change(self, scope: str, alerts: Mapping[str, Alert]) -> list[Alert]:
         if not self._news(scope, alerts):

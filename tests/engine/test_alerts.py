@@ -1,11 +1,7 @@
-import email
-import email.policy
 from dataclasses import replace
 from datetime import timedelta
 
 import pytest
-from aiosmtpd.controller import Controller
-from aiosmtpd.smtp import AuthResult
 from support import (
     QUICK,
     ZONE,
@@ -13,17 +9,14 @@ from support import (
     census_frame,
     contents,
     drop,
-    free_port,
     make_site,
     telesched,
 )
 
 from telesched_pipeline.clock import Clock
-from telesched_pipeline.config import Settings
 from telesched_pipeline.engine import watch
 from telesched_pipeline.engine.pipeline import Pipeline
 from telesched_pipeline.engine.site import Site
-from telesched_pipeline.quality import channels
 from telesched_pipeline.quality.alerts import Alert, AlertLog
 
 ALERT = Alert(
@@ -38,39 +31,9 @@ ALERT = Alert(
 )
 
 
-@pytest.fixture(autouse=True)
-def no_waiting(monkeypatch):
-    monkeypatch.setattr(channels, "_FIRST_WAIT", 0)
-
-
 @pytest.fixture
 def log(tmp_path):
     return AlertLog(tmp_path / "alerts.jsonl")
-
-
-@pytest.fixture
-def mail():
-    class Box:
-        messages, logins = [], []
-
-        async def handle_DATA(self, server, session, envelope):
-            self.messages.append(
-                email.message_from_bytes(envelope.content, policy=email.policy.default)
-            )
-            return "250 OK"
-
-    def login(server, session, envelope, mechanism, given):
-        Box.logins.append(tuple(given))
-        return AuthResult(success=True)
-
-    server = Controller(
-        Box(), "127.0.0.1", free_port(), authenticator=login, auth_require_tls=False
-    )
-    server.start()
-    Box.settings = {"email_to": ["ops@example.org"], "email_from": "t@example.org"}
-    Box.settings |= {"smtp_host": "127.0.0.1", "smtp_port": server.port, "smtp_security": "none"}
-    yield Box
-    server.stop()
 
 
 def test_a_cause_alerts_once_recovers_once_and_can_come_back(log):
@@ -85,47 +48,6 @@ def test_a_line_that_was_cut_short_costs_no_other(log):
     log.path.write_bytes(log.path.read_bytes() * 2 + b'{"id": "cut')
     log.once([ALERT, replace(ALERT, count=3)])
     assert [entry["count"] for entry in log.entries()] == [2, 2, 3]
-
-
-def test_each_channel_gets_its_own_format(log, webhook, mail, monkeypatch):
-    for name in ("slack", "teams", "webhook"):
-        monkeypatch.setenv(f"TELESCHED_{name.upper()}_URL", f"{webhook.url}/{name}")
-    monkeypatch.setenv("TELESCHED_SMTP_USER", "user")
-    monkeypatch.setenv("TELESCHED_SMTP_PASSWORD", "hunter2")
-    log.once([ALERT, replace(ALERT, severity="warn", message="Quiet.")])
-    settings = Settings(name="North", alerts=mail.settings | {"send_warnings": False})
-    for _ in range(2):
-        assert channels.deliver(log, settings) == []
-
-    [slack], [teams], [plain] = (webhook.bodies[f"/{n}"] for n in ("slack", "teams", "webhook"))
-    assert "&lt;!channel&gt; is *bad*. [is_fine, count 2] All waits. Fix it." in slack["text"]
-    [card] = teams["attachments"]
-    assert card["content"]["type"] == "AdaptiveCard" and len(card["content"]["body"]) == 2
-    assert [alert["message"] for alert in plain["alerts"]] == [ALERT.message]
-    [message] = mail.messages
-    assert (
-        message["Subject"] == "telesched, North: 1 blocking" and "Fix it." in message.get_content()
-    )
-    assert mail.logins == [(b"user", b"hunter2")]
-
-
-def test_mail_is_not_sent_in_the_clear_when_the_server_has_no_tls(log, mail):
-    log.once([ALERT])
-    [failure] = channels.deliver(
-        log, Settings(alerts=mail.settings | {"smtp_security": "starttls"})
-    )
-    assert "SMTPNotSupportedError" in failure.message and mail.messages == []
-
-
-def test_a_failed_delivery_is_tried_again_and_its_address_stays_secret(log, webhook, monkeypatch):
-    log.once([ALERT])
-    monkeypatch.setenv("TELESCHED_SLACK_URL", f"http://127.0.0.1:{free_port()}/secret")
-    assert "ConnectionError" in channels.deliver(log, Settings())[0].message
-    monkeypatch.setenv("TELESCHED_SLACK_URL", f"{webhook.url}/secret")
-    webhook.refusals = 5
-    assert channels.deliver(log, Settings()) == [] and not webhook.bodies
-    assert [alert.severity for alert in channels.deliver(log, Settings())] == ["recovered"]
-    assert len(webhook.bodies["/secret"]) == 1 and "secret" not in log.path.read_text()
 
 
 def test_a_backfill_sends_one_digest_and_its_repair_one_notice(site, webhook, monkeypatch):
