@@ -35,3 +35,4 @@ class PlatformSettings(Section):
 class WarehouseSettings(Section):
     queries: dict[Literal["census", "adt"], str] = {}
     overlap_days: PositiveInt = 3
+    timeout_seconds: int = Field(600, ge=1, le=86_400)
