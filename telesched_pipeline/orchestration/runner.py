@@ -15,7 +15,7 @@ from telesched_pipeline.engine.site import Site
 from telesched_pipeline.errors import InputError, RunError, raise_all
 from telesched_pipeline.lake.store import Record
 from telesched_pipeline.quality.alerts import Alert
-from telesched_pipeline.quality.channels import deliver
+from telesched_pipeline.quality.channels import deliver, heartbeat
 from telesched_pipeline.quality.suites import parse_suite, suite_text
 
 _MOST_REPEATS = 3
@@ -49,6 +49,7 @@ def bring_up_to(site: Site, day: date | None) -> Summary:
                 and held_before.get((name, when)) == record
             )
             _add_held(summary, pipeline, name, when, is_old)
+        _call_heartbeat(site, summary)
         return summary
 
 
@@ -68,7 +69,14 @@ def backfill(site: Site, first: date, last: date, selection: Sequence[str]) -> S
                 _add_held(
                     summary, pipeline, name, when, when < pipeline.stages[name].partition(first)
                 )
+        _call_heartbeat(site, summary)
         return summary
+
+
+def _call_heartbeat(site: Site, summary: Summary) -> None:
+    if not summary.failures and not summary.bad_input:
+        for alert in heartbeat(site.alert_log, site.settings):
+            _log.warning("%s", alert)
 
 
 @contextmanager
