@@ -1,4 +1,4 @@
-"""A file of any format as sheets: delimited text, JSON, Parquet or xlsx."""
+"""A file of any format as sheets: delimited text, JSON, Parquet or an Excel workbook."""
 
 import csv
 import io
@@ -25,7 +25,7 @@ from telesched_pipeline.reading.sheets import (
     sheet_of_rows,
     sheet_of_table,
 )
-from telesched_pipeline.reading.xlsx import read_xlsx
+from telesched_pipeline.reading.workbooks import XLS_START, read_workbook
 
 _DELIMITERS = ",;\t|"
 _END = "\0end"
@@ -37,8 +37,8 @@ def read_sheets(path: Path, settings: InputSettings) -> list[list[Sheet]]:
 
 
 def sheets_of(where: str, raw: bytes, settings: InputSettings) -> list[Sheet]:
-    if raw.startswith(b"PK\x03\x04"):
-        return read_xlsx(where, raw, settings)
+    if raw.startswith((b"PK\x03\x04", XLS_START)):
+        return read_workbook(where, raw, settings)
     if raw.startswith(b"PAR1"):
         return [_parquet(where, raw, settings)]
     text = opened(where, raw)

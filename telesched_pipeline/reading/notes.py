@@ -23,6 +23,11 @@ def unused(text: str) -> None:
         collected.append(text)
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 @contextmanager
 def collecting() -> Iterator[list[str]]:
     """Gather what is reported as `unused` within the block, in place of logging it."""

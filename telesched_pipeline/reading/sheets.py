@@ -1,10 +1,11 @@
 """A sheet of text cells, built within the limits on size."""
 
 import gc
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import zip_longest
 
@@ -17,16 +18,24 @@ from telesched_pipeline.config import InputSettings
 from telesched_pipeline.reading.containers import over_limit
 
 CELLS_AT_ONCE = 400_000
+DOTTED_THOUSANDS = r"^-?[1-9]\d{0,2}(?:\.\d{3})+$"
 Row = tuple[int, Sequence[str]]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`cells` is indexed by row number, without empty rows. `black` and `rows` count from 0."""
+    """`cells` is indexed by row number, from 1, and has no empty rows.
+
+    `black` and `coloured` hold the row and column of each cell that is filled black, or with any
+    other colour but white. They count from 0, as `rows` does.
+    """
 
     where: str
     cells: pd.DataFrame
     black: frozenset[tuple[int, int]] = field(default_factory=frozenset)
+    coloured: frozenset[tuple[int, int]] = field(default_factory=frozenset)
+    # Whether 1.234 is surely a decimal, because the file stored it as a number.
+    has_decimal_points: bool = False
 
     @cached_property
     def rows(self) -> list[list[str]]:
@@ -55,8 +64,8 @@ def _collector_paused() -> Iterator[None]:
 def sheet_of_rows(where: str, rows: Iterable[Row], settings: InputSettings) -> Sheet:
     numbers, parts = [np.empty(0, int)], []
     for chunk in _chunks(where, rows, settings):
-        own, cells = zip(*chunk, strict=True)
-        numbers.append(np.array(own))
+        row_numbers, cells = zip(*chunk, strict=True)
+        numbers.append(np.array(row_numbers))
         columns = [
             cleaned(pa.array(each, pa.large_string())) for each in zip_longest(*cells, fillvalue="")
         ]
@@ -111,6 +120,10 @@ def sheet_of_table(where: str, table: pa.Table, numbers: np.ndarray) -> Sheet:
     return Sheet(where, cells if is_used.all() else cells[is_used])
 
 
+def looks_like_thousands(text: str) -> bool:
+    return bool(re.match(DOTTED_THOUSANDS, text.strip()))
+
+
 def cell_text(value: object) -> str:
     if value is None:
         return ""
@@ -118,4 +131,7 @@ def cell_text(value: object) -> str:
         return str(int(value))
     if isinstance(value, datetime):
         return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return str(value).encode(errors="replace").decode()
