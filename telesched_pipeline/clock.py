@@ -1,6 +1,6 @@
 """Steps, instants and local days. Every conversion between UTC and wall-clock time is here."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -10,6 +10,10 @@ import pandas as pd
 
 _EPOCH = pd.Timestamp("1970-01-01")
 _HOUR = pd.Timedelta(hours=1)
+# Daily census may have a second or third reading on a few of its days.
+_SHORTEST_DAILY_GAP = pd.Timedelta(hours=16)
+_MAX_SHARE_OFF_DAILY = 0.2
+_MAX_DAILY_READINGS = 3
 
 
 def days_between(first: date, last: date) -> list[date]:
@@ -105,9 +109,32 @@ class Clock:
 
 
 def hours_of_day(readings: pd.DataFrame, zone: str) -> list[int]:
-    return sorted(map(int, Clock(zone).local(readings["time"]).dt.hour.unique()))
+    """The local hours at which readings are taken. Of readings once a day, only the usual hour.
+
+    `readings` has a time and a unit. A few that come early or late do not make them hourly.
+    """
+    local = Clock(zone).local(readings["time"])
+    hours = local.dt.hour
+    if hours.nunique() > 1:
+        times = readings[["unit", "time"]].drop_duplicates().sort_values("time")
+        gaps = times.groupby("unit")["time"].diff().dropna()
+        per_day = times.groupby(["unit", Clock(zone).day_of(times["time"])]).size()
+        is_spread = (gaps < _SHORTEST_DAILY_GAP).sum() <= _MAX_SHARE_OFF_DAILY * len(gaps)
+        if is_spread and per_day.max() <= _MAX_DAILY_READINGS:
+            return [int(hours.mode().iloc[0])]
+    return sorted(map(int, hours.unique()))
 
 
-def clock_of(zone: str, hours: Collection[int], days: int) -> Clock:
-    """Census is daily if it was read on several days, always at the same local hour."""
-    return Clock(zone, daily=len(hours) == 1 and days > 1)
+def clock_of(zone: str, hours_by_day: Mapping[date, Collection[int]]) -> Clock:
+    """Census is daily if it was read on several days, and at one hour on nearly all of them.
+
+    A day's hours are the `hours_of_day` of each file that covers it.
+    """
+    counts = [len(hours) for hours in hours_by_day.values()]
+    is_daily = (
+        len(counts) > 1
+        and max(counts) <= _MAX_DAILY_READINGS
+        and sum(count > 1 for count in counts) <= max(1, _MAX_SHARE_OFF_DAILY * len(counts))
+        and 2 * counts.count(1) > len(counts)
+    )
+    return Clock(zone, daily=is_daily)

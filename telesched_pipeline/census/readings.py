@@ -9,14 +9,21 @@ import pandas as pd
 from telesched_pipeline.census.tables.feeds import ADT, CENSUS, CONTEXT
 from telesched_pipeline.clock import Clock, clock_of, hours_of_day
 from telesched_pipeline.config import InputSettings, Settings
+from telesched_pipeline.config.input import Summable
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.lake.contract import Table
 from telesched_pipeline.reading.headers import Layout, read_columns
-from telesched_pipeline.reading.notes import note
+from telesched_pipeline.reading.notes import counted, note, unused
 from telesched_pipeline.reading.sheets import Sheet
-from telesched_pipeline.reading.totals import without_totals
+from telesched_pipeline.reading.subgroups import with_subgroups_added
+from telesched_pipeline.reading.totals import without_measures, without_totals
+from telesched_pipeline.reading.values import Cells
 
 EVERY_UNIT = "*"
+# A file shows that it is daily census by so many days, and this share of readings at one hour.
+_DAILY_DAYS, _DAILY_SHARE = 7, 0.8
+# A daily reading this close to the usual hour belongs to it, even across midnight.
+_NEAR = pd.Timedelta(hours=3)
 
 HEADERS = {
     "time": (
@@ -60,7 +67,7 @@ class _Readings:
     """A table of readings. With `adds_up`, rows at different minutes of one hour are summed."""
 
     table: Table
-    folder: str
+    folder: Summable
     unit_optional: bool = False
     adds_up: bool = False
 
@@ -86,47 +93,96 @@ def read_feed(
 
     A census export that also has ADT or context columns fills those tables too.
     """
-    own, is_census = _READINGS[name], name == CENSUS.name
-    feeds = list(_READINGS.values()) if is_census else [own]
-    columns = ["time", "date", "hour", "unit", "hospital", *(v for f in feeds for v in f.values)]
-    layout = Layout(
-        own.folder,
-        {column: HEADERS[column] for column in columns},
-        [["time", "date"], own.values] + ([] if own.unit_optional else [["unit", "hospital"]]),
-        wide=("unit", "census") if is_census else None,
-        fallbacks=FALLBACKS,
-    )
-    cells = read_columns(source, layout, settings)
-    column = cells.whole_time()
-    of_unit = "unit" if "unit" in cells.text or own.unit_optional else "hospital"
-    if of_unit in cells.text:
-        without_totals(cells, of_unit, next(v for v in own.values if v in cells.text), column)
-    units = cells.names(of_unit) if of_unit in cells.text else EVERY_UNIT
-    values = {v: cells.numbers(v) for feed in feeds for v in feed.values if v in cells.text}
-    wall, instants = cells.times(column, zone)
-    cells.plausible(column, wall, today)
-    if {"hospital", "unit"} <= set(cells.text) and "unit" not in settings.columns.get(
-        own.folder, {}
-    ):
-        elsewhere = cells.text["hospital"] != cells.text["hospital"].groupby(units).transform(
-            "first"
-        )
-        cells.complain("unit", elsewhere, "is also a unit of another hospital; make names unique")
-    cells.finish()
-
-    clock = Clock(zone)
-    rows = pd.DataFrame({"wall": wall, "unit": units, **values})
-    rows["stamp"] = instants.fillna(clock.instants(wall, _is_first_pass(rows, clock)))
+    feed = _READINGS[name]
+    feeds = list(_READINGS.values()) if name == CENSUS.name else [feed]
+    cells = read_columns(source, _layout(feed, feeds), settings)
+    columns = [column for each in feeds for column in each.values if column in cells.text]
+    rows, clock = _rows(cells, feed, columns, zone, today), Clock(zone)
+    is_first_pass = _is_first_pass(rows, cells.unused, clock)
+    rows["stamp"] = rows["stamp"].fillna(clock.instants(rows["wall"], is_first_pass))
+    rows = with_subgroups_added(cells, rows, ["stamp", "unit"], columns, feed.folder)
     rows["time"] = clock.time_of(clock.step_of(rows["stamp"]))
     if off := (rows["stamp"] != rows["time"]).sum():
         note(
             f"{cells.where}: {off:,} readings are off the hour, and count for the hour they are in"
         )
+    if name == CENSUS.name:
+        rows["time"] = _at_usual_hour(rows, clock, cells.where)
     return {
-        feed.table.name: _hourly(rows, feed, clock)
-        for feed in feeds
-        if values.keys() & set(feed.values)
+        each.table.name: _hourly(rows, each, clock)
+        for each in feeds
+        if set(columns) & set(each.values)
     }
+
+
+def _layout(feed: _Readings, feeds: list[_Readings]) -> Layout:
+    columns = ["time", "date", "hour", "unit", "hospital", *(v for f in feeds for v in f.values)]
+    is_census = feed.table is CENSUS
+    return Layout(
+        feed.folder,
+        {column: HEADERS[column] for column in columns},
+        [["time", "date"], feed.values] + ([] if feed.unit_optional else [["unit", "hospital"]]),
+        wide=("unit", "census") if is_census else None,
+        fallbacks=FALLBACKS,
+        per_series=tuple(_READINGS[ADT.name].values),
+        single_series=is_census,
+    )
+
+
+def _rows(
+    cells: Cells, feed: _Readings, columns: list[str], zone: str, today: date
+) -> pd.DataFrame:
+    """Each usable row's unit, values and wall-clock time, and its instant if it has an offset."""
+    when = cells.whole_time()
+    of_unit = "unit" if "unit" in cells.text or feed.unit_optional else "hospital"
+    if of_unit in cells.text:
+        without_measures(cells, of_unit, columns[0])
+        without_totals(cells, of_unit, columns[0], when)
+    units = cells.names(of_unit) if of_unit in cells.text else EVERY_UNIT
+    values = {column: cells.numbers(column) for column in columns}
+    wall, instants = cells.times_or_dates(when, zone)
+    rows = pd.DataFrame({"wall": wall, "stamp": instants, "unit": units, **values})
+    # A sheet may list the days to come, with nothing filled in yet.
+    cells.plausible(when, wall.where(rows[columns].notna().any(axis=1)), today)
+    rows = cells.usable(rows)
+    is_due = rows["wall"].dt.normalize() <= pd.Timestamp(today)
+    rows = rows[is_due | rows[columns].notna().any(axis=1)]
+    if "hospital" in cells.text and of_unit != "hospital":
+        hospitals = cells.text["hospital"][rows.index]
+        if "unit" in cells.text and "unit" not in cells.settings.columns.get(feed.folder, {}):
+            elsewhere = hospitals != hospitals.groupby(rows["unit"]).transform("first")
+            remedy = "is also a unit of another hospital; make names unique"
+            cells.complain("unit", elsewhere, remedy)
+            cells.finish()
+        # It does not name the series, but it may be all that tells two rows apart.
+        cells.unused = cells.unused.assign(**{cells.origins[0].headers["hospital"]: hospitals})
+    return _without_drift(rows)
+
+
+def _without_drift(rows: pd.DataFrame) -> pd.DataFrame:
+    """Among readings on the hour, 10:59:59.999 is a spreadsheet's 11:00."""
+    early = rows["wall"].dt.ceil("h") - rows["wall"]
+    if not (early == pd.Timedelta(0)).any():
+        return rows
+    early = early.where(early < pd.Timedelta(milliseconds=500), pd.Timedelta(0))
+    return rows.assign(wall=rows["wall"] + early, stamp=rows["stamp"] + early)
+
+
+def _at_usual_hour(rows: pd.DataFrame, clock: Clock, where: str) -> pd.Series:
+    """The rows' times, with the early and late readings of a daily census at its usual hour."""
+    readings = rows[rows["census"].notna()]
+    if len(usual := hours_of_day(readings, clock.zone)) != 1:
+        return rows["time"]
+    local = clock.local(rows["time"])
+    is_off = local.dt.hour != usual[0]
+    days = local[readings.index].dt.normalize().nunique()
+    if not is_off.any() or days < _DAILY_DAYS or (~is_off[readings.index]).mean() < _DAILY_SHARE:
+        return rows["time"]
+    hour = pd.Timedelta(hours=usual[0])
+    nearest = (local - hour).dt.round("D") + hour
+    moved = nearest.where((local - nearest).abs() <= _NEAR, local.dt.normalize() + hour)
+    note(f"{where}: census is daily, and {is_off.sum():,} readings count for {usual[0]:02}:00")
+    return rows["time"].mask(is_off, clock.instants(moved))
 
 
 def read_census(path: Path, settings: Settings) -> tuple[dict[str, pd.DataFrame], Clock]:
@@ -142,18 +198,23 @@ def read_census(path: Path, settings: Settings) -> tuple[dict[str, pd.DataFrame]
             f"{path}: {len(negative)} readings are negative, first for {first['unit']} on"
             f" {first['day']:%Y-%m-%d}; correct them or leave them blank"
         )
-    return feeds, clock_of(zone, hours_of_day(census, zone), census["day"].nunique())
+    if replaced := int((census["readings"] - 1).sum()):
+        unused(f"{path}: {counted(replaced, 'reading')} replaced by a later one of the same hour")
+    return feeds, clock_of(zone, dict.fromkeys(census["day"].unique(), hours_of_day(census, zone)))
 
 
-def _is_first_pass(rows: pd.DataFrame, clock: Clock) -> pd.Series:
+def _is_first_pass(rows: pd.DataFrame, labels: pd.DataFrame, clock: Clock) -> pd.Series:
     """In the hour that autumn repeats, a unit's second pass begins where its clock steps back."""
-    is_newest_first = (
-        rows.groupby("unit")["wall"].diff().dt.total_seconds().median() < 0
-        if len(rows) > 2
-        else False
-    )
-    twice = rows[clock.is_repeated(rows["wall"])][:: -1 if is_newest_first else 1]
+    steps = rows.groupby("unit")["wall"].diff().dt.total_seconds()
+    is_newest_first = len(rows) > 2 and (steps < 0).sum() > (steps > 0).sum()
+    is_repeated = clock.is_repeated(rows["wall"])
+    twice = rows[is_repeated][:: -1 if is_newest_first else 1]
     night = [twice["unit"], twice["wall"].dt.normalize()]
+    # Where other hours have several rows too, each subgroup has a clock of its own.
+    if len(twice) and rows[~is_repeated].duplicated(["unit", "wall"]).mean() > 0.25:
+        night += [
+            label[twice.index] for _, label in labels.items() if label.nunique() < len(label) / 2
+        ]
     is_back = twice["wall"] <= twice["wall"].groupby(night).shift()
     return (is_back.groupby(night).cumsum() == 0).reindex(rows.index, fill_value=True)
 

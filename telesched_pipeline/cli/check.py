@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-_MOST_NAMES = 30
+_MAX_NAMES = 30
 _ROWS_AT_ONCE = 500_000
 
 
@@ -74,7 +74,7 @@ def _described(rows: "pd.DataFrame") -> Iterator[str]:
             yield f"from {rows[name].min():%Y-%m-%d} to {rows[name].max():%Y-%m-%d}"
     for name in rows.columns.intersection(["unit", "item", "clinic", "place", "provider"]):
         names = sorted(rows[name].unique())
-        shown = some_of(names, _MOST_NAMES, "; ")
+        shown = some_of(names, _MAX_NAMES, "; ")
         yield f"{len(names):,} {name}s ({shown})"
 
 

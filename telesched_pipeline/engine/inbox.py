@@ -60,9 +60,13 @@ class Inbox:
             self.oldest_first(folder.name)
         return [(folder, path) for folder, paths in self._cut.items() for path in paths]
 
-    def hours(self, table: str) -> set[int]:
-        """The local hours of the day at which the table has readings."""
-        return {hour for part in self._parts(table) for hour in part.hours}
+    def hours(self, table: str) -> dict[date, set[int]]:
+        """For each day, the local hours at which the files that cover it have readings."""
+        hours: dict[date, set[int]] = {}
+        for part in self._parts(table):
+            for day in part.days:
+                hours.setdefault(day, set()).update(part.hours)
+        return hours
 
     def days(self, table: str) -> dict[date, str]:
         """A hash of what the files say about each day."""

@@ -38,9 +38,8 @@ class Snapshot:
     def clock(self) -> Clock:
         zone = self.settings.timezone
         recent = self.lake.read(CENSUS, self.lake.days(CENSUS.name)[-7:])
-        hours = self.inbox.hours(CENSUS.name) | set(hours_of_day(recent, zone))
-        days = self.inbox.days(CENSUS.name).keys() | set(recent["day"].dt.date)
-        return clock_of(zone, hours, len(days))
+        published = dict.fromkeys(recent["day"].dt.date, hours_of_day(recent, zone))
+        return clock_of(zone, {**published, **self.inbox.hours(CENSUS.name)})
 
     @cached_property
     def first_day(self) -> date | None:

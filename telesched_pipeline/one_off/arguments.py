@@ -13,6 +13,8 @@ import pandas as pd
 from telesched_pipeline.branches import load_settings, settings_of
 from telesched_pipeline.config import Settings
 from telesched_pipeline.errors import InputError
+from telesched_pipeline.reading import notes
+from telesched_pipeline.reading.frames import write_frame
 
 PathOrName = str | PathLike[str]
 # A frame has the columns that the file would have.
@@ -50,18 +52,16 @@ def as_day(given: DayLike, name: str) -> date:
 def as_file(given: TableLike, name: str) -> Iterator[Path]:
     """A path to the table. A frame goes through a file, so that it is read exactly as one is.
 
-    An error then calls it "the <name> frame", and counts its header as row 1.
+    An error or a warning then calls it "the <name> frame", and its header row 1.
     """
     if not isinstance(given, pd.DataFrame):
         yield Path(given)
         return
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / f"{name}.csv"
-        given.to_csv(path, index=any(given.index.names))
-        try:
+        path = Path(folder) / f"{name}.parquet"
+        write_frame(given, path)
+        with _renamed({str(path): f"the {name} frame"}):
             yield path
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), f"the {name} frame")) from None
 
 
 @contextmanager
@@ -78,8 +78,30 @@ def as_folder(given: PathOrName | Mapping[str, TableLike]) -> Iterator[Path]:
                 except OSError as error:
                     raise InputError(f"{path}: {error.strerror}") from None
                 Path(folder, name + "".join(path.suffixes)).write_bytes(content)
-        try:
+        frames = {
+            f"{folder}/{name}.parquet": f"the {name} frame"
+            for name, table in given.items()
+            if isinstance(table, pd.DataFrame)
+        }
+        with _renamed(frames | {f"{folder}/": "", folder: "the mapping of tables"}):
             yield Path(folder)
-        except InputError as error:
-            text = str(error).replace(f"{folder}/", "").replace(folder, "the mapping of tables")
-            raise InputError(text) from None
+
+
+@contextmanager
+def _renamed(names: Mapping[str, str]) -> Iterator[None]:
+    """Replace temporary paths in the block's errors, and in what it reports as unused."""
+
+    def rename(text: str) -> str:
+        for path, name in names.items():
+            text = text.replace(path, name)
+        return text
+
+    reported: list[str] = []
+    try:
+        with notes.collecting() as reported:
+            yield
+    except InputError as error:
+        raise InputError(rename(str(error))) from None
+    finally:
+        for text in reported:
+            notes.unused(rename(text))

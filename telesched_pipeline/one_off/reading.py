@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -10,7 +10,8 @@ from pathlib import Path
 import pandas as pd
 
 from telesched_pipeline.branches import all_inputs, all_tables
-from telesched_pipeline.clock import Clock
+from telesched_pipeline.census.tables.feeds import CENSUS
+from telesched_pipeline.clock import Clock, clock_of, hours_of_day
 from telesched_pipeline.engine.site import Site
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.findings import Finding
@@ -24,7 +25,9 @@ from telesched_pipeline.one_off.arguments import (
     with_changes,
 )
 from telesched_pipeline.quality.suites import judge_whole
-from telesched_pipeline.reading.inputs import ReadOptions
+from telesched_pipeline.reading import notes
+from telesched_pipeline.reading.containers import is_half_written, is_visible, visible_files
+from telesched_pipeline.reading.inputs import Feed, Input, ReadOptions, Tables
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class CheckedFile:
     # By the name of the table that each would fill in a site, the one that was asked for first.
     tables: dict[str, pd.DataFrame]
     findings: list[Finding]
+    # What the file holds and was not used: sheets, columns and rows, counted and named.
+    unused: list[str]
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -61,19 +66,54 @@ def read_file(
     chosen = with_changes(
         chosen, "input", columns=maps | {table: {**maps.get(table, {}), **(columns or {})}}
     )
-    clock = Clock(chosen.timezone)
-    options = ReadOptions(chosen, clock, clock.today(), secrets.token_bytes())
-    with as_file(source, table) as path:
-        tables = all_inputs()[table].tables(path, options)
-        if next(iter(tables.values())).empty and table != "adt":
-            raise InputError(f"{path}: there are no rows below the header")
     site_root = Path(settings).parent if isinstance(settings, str | PathLike) else None
+    declared, clock = all_inputs()[table], Clock(chosen.timezone)
+    options = ReadOptions(chosen, clock, clock.today(), secrets.token_bytes())
+    unused: list[str] = []
+    try:
+        with notes.collecting() as unused, as_file(source, table) as path:
+            members = visible_files(path) if isinstance(declared, Feed) else []
+            for each in members or [path]:
+                _refuse_what_an_inbox_skips(each)
+            tables = _read(declared, path, options, site_root)
+            if next(iter(tables.values())).empty and table != "adt":
+                notes.unused(f"{path}: no row below the header gives anything to use")
+    finally:
+        for text in unused:
+            notes.unused(text)
     findings = [
         finding
         for name, rows in tables.items()
         for finding in judge_whole(all_tables()[name], rows, site_root)
     ]
-    return CheckedFile(tables, findings)
+    return CheckedFile(tables, findings, unused)
+
+
+def _refuse_what_an_inbox_skips(path: Path) -> None:
+    if path.is_file() and not is_visible(path.name):
+        raise InputError(f"{path}: a site passes over files with such a name; rename it")
+    if path.is_file() and is_half_written(path):
+        raise InputError(f"{path}: the file is empty or cut off; export it again")
+
+
+def _read(declared: Input, path: Path, options: ReadOptions, site_root: Path | None) -> Tables:
+    """The nurses' shifts depend on whether census is daily. Without a site, either will do."""
+    if "nursing" not in declared.settings:
+        return declared.tables(path, options)
+    zone = options.clock.zone
+    lake = Lake(site_root, zone) if site_root else None
+    if lake and len(recent := lake.read(CENSUS, lake.days(CENSUS.name)[-7:])):
+        clock = clock_of(zone, dict.fromkeys(recent["day"].dt.date, hours_of_day(recent, zone)))
+        return declared.tables(path, replace(options, clock=clock))
+    try:
+        return declared.tables(path, options)
+    except InputError as error:
+        try:
+            tables = declared.tables(path, replace(options, clock=Clock(zone, daily=True)))
+        except InputError:
+            raise error from None
+    notes.note(f"{path}: its shifts are those of a site with daily census")
+    return tables
 
 
 def read_table(

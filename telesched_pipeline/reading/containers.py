@@ -1,9 +1,7 @@
 """A file's bytes: within the limits, unpacked, and decoded."""
 
-import codecs
 import gzip
 import io
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -12,12 +10,13 @@ from typing import IO
 
 from telesched_pipeline.config.input import USUAL_INPUT, InputSettings
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.reading.notes import note
+from telesched_pipeline.names import some_of
+from telesched_pipeline.reading.encodings import opened as opened
+from telesched_pipeline.reading.notes import counted, unused
 
 _MB = 10**6
 _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
-# Western text has lone accents. Runs of high bytes, or pieces of UTF-8, mean another encoding.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
+_DOCUMENTS = (".pdf", ".doc", ".docx", ".png", ".jpg", ".jpeg", ".html", ".htm")
 _PASSED_OVER = (".tmp", ".part", ".partial", ".crdownload", ".filepart", ".md")
 _TAIL = 70_000  # a zip's directory ends within this many bytes of the end
 
@@ -93,28 +92,24 @@ def members(path: Path, settings: InputSettings) -> Iterator[tuple[str, bytes]]:
 def _unpacked(
     name: str, raw: bytes, settings: InputSettings, depth: int
 ) -> Iterator[tuple[str, bytes]]:
-    most = int(settings.max_unpacked_mb * _MB)
+    max_bytes = int(settings.max_unpacked_mb * _MB)
     too_large = over_limit(name, "it unpacks to more megabytes", "max_unpacked_mb", settings)
     if not raw.startswith((_GZIP, _ZIP)):
         yield name, raw
         return
     if raw.startswith(_GZIP):
         # Seeking measures the content without holding it.
-        if gzip.GzipFile(fileobj=io.BytesIO(raw)).seek(most + 1) > most:
+        if gzip.GzipFile(fileobj=io.BytesIO(raw)).seek(max_bytes + 1) > max_bytes:
             raise too_large
         inside = iter([(name, gzip.decompress(raw))])
     else:
         archive = zipfile.ZipFile(io.BytesIO(raw))
-        if sum(member.file_size for member in archive.infolist()) > most:
+        if sum(member.file_size for member in archive.infolist()) > max_bytes:
             raise too_large
         if "xl/workbook.xml" in archive.namelist():
             yield name, raw
             return
-        files = [
-            m
-            for m in archive.infolist()
-            if not m.is_dir() and is_visible(PurePath(m.filename).name)
-        ]
+        files = _data_files(name, archive)
         inside = ((f"{name}, {m.filename}", archive.open(m).read(m.file_size)) for m in files)
     if depth:
         raise InputError(f"{name}: it is an archive within an archive; unpack it")
@@ -122,38 +117,22 @@ def _unpacked(
         yield from _unpacked(*each, settings, depth + 1)
 
 
+def _data_files(name: str, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """The archive's files that could hold a table. The rest are reported as unused."""
+    files, others = [], []
+    for member in archive.infolist():
+        path = PurePath(member.filename)
+        if member.is_dir() or path.name.startswith("._") or path.name == ".DS_Store":
+            continue  # macOS adds these to every archive
+        if is_visible(path.name) and path.suffix.lower() not in _DOCUMENTS:
+            files.append(member)
+        else:
+            others.append(member.filename)
+    if others:
+        unused(f"{name}: {counted(len(others), 'file')} not used: {some_of(others, 20)}")
+    return files
+
+
 def read_text(path: Path) -> str:
     name, raw = next(members(path, USUAL_INPUT), (str(path), b""))
     return opened(name, raw).read()
-
-
-def opened(where: str, raw: bytes) -> IO[str]:
-    """The text, with any line ending as a newline."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        if encoding == "cp1252" and _NOT_WESTERN.search(raw):
-            break
-        if _is_text(raw, encoding):
-            if encoding != "utf-8-sig":
-                note(f"{where}: text in {encoding}")
-            return io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{where}: an old or password-protected Excel file; save it as plain xlsx")
-    if b"\0" not in raw:
-        raise InputError(f"{where}: its text encoding is unclear; save it again as UTF-8")
-    raise InputError(f"{where}: not CSV, xlsx, Parquet or JSON; save it as one of those")
-
-
-def _is_text(raw: bytes, encoding: str) -> bool:
-    text = io.TextIOWrapper(io.BytesIO(raw), encoding, newline="")
-    try:
-        return not any("\0" in part for part in iter(lambda: text.read(_MB), ""))
-    except UnicodeError:
-        return False

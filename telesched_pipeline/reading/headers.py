@@ -1,51 +1,28 @@
-"""Finding a table in a file: its header, its columns, and the rows that are not part of it."""
+"""A table from a file: its columns under our names, and a report of all that is not part of it."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from telesched_pipeline.config import InputSettings
 from telesched_pipeline.errors import InputError, raise_all
-from telesched_pipeline.names import plain
+from telesched_pipeline.names import some_of
+from telesched_pipeline.reading.faults import Origin, are_few
 from telesched_pipeline.reading.formats import read_sheets
-from telesched_pipeline.reading.notes import note
+from telesched_pipeline.reading.layout import HeaderMatcher, Layout, NoHeaderError
+from telesched_pipeline.reading.notes import counted, note, unused
+from telesched_pipeline.reading.shapes import HEADER_WITHIN, Shape, find_shapes
 from telesched_pipeline.reading.sheets import Sheet
 from telesched_pipeline.reading.totals import TOTAL
-from telesched_pipeline.reading.values import Cells, Origin
+from telesched_pipeline.reading.values import Cells
 
-_HEADER_WITHIN = 30
-# In a wide table, these are no series.
-_BESIDE_SERIES = re.compile(
-    r"(year|quarter|month|week|weekday|day|dayofweek|hour|dow)(name|number|no)?|notes?|comments?"
-    r"|index(level\d)?|unnamed\d*|(is)?holiday|"
-)
-_MANY_LAYOUTS = ("adt", "roster", "cdc")
-_WHEN = ("time", "date", "hour")
+__all__ = ["Layout", "NoHeaderError", "read_columns"]
 
-
-class NoHeaderError(InputError):
-    """The file does not hold this layout, and may hold another."""
-
-
-@dataclass(frozen=True)
-class Layout:
-    """`names` gives each column's usual headers. A header row has one of each group in `required`.
-
-    Other columns are ignored, unless they match `never_ignore`. With `wide`, a table may instead
-    have a column for each value of `wide[0]`, holding `wide[1]`. A `fallbacks` header counts only
-    if the column has no other. No message shows a value of a `private` column.
-    """
-
-    table: str
-    names: Mapping[str, Sequence[str]]
-    required: Sequence[Sequence[str]]
-    never_ignore: str = ""
-    wide: tuple[str, str] | None = None
-    fallbacks: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    private: tuple[str, ...] = ()
+_MAX_NAMES = 20
+# A sentence, or the row count that a database prints below its result.
+_FOOTNOTE = r"[^\W\d]{3,} \S+ \S|^\(?\d+ rows"
 
 
 def read_columns(
@@ -55,197 +32,194 @@ def read_columns(
     files = read_sheets(source, settings) if isinstance(source, Path) else source
     if not files:
         raise InputError(f"{source}: the archive holds no file")
-    parts = [_table(sheets, layout, settings) for sheets in files]
-    if len({frozenset(text) for text, _ in parts}) > 1:
+    matcher = HeaderMatcher(layout, settings)
+    parts = [_table(shape, matcher) for shape in _shapes(files, matcher)]
+    texts, unused_texts, origins = zip(*parts, strict=True)
+    if len({frozenset(text) for text in texts}) > 1:
         raise InputError(
-            f"{parts[0][1].where}: the archive's files differ in their columns; unpack it"
+            f"{origins[0].where}: the archive's files differ in their columns; unpack it"
         )
-    text = pd.concat([text for text, _ in parts], keys=range(len(parts)))
-    file, position = (text.index.get_level_values(level).to_numpy() for level in (0, 1))
-    origins = [origin for _, origin in parts]
     return Cells(
-        text.set_axis(file * Origin.STRIDE + position), origins, settings, private=layout.private
+        _joined(texts), origins, settings, private=layout.private, unused=_joined(unused_texts)
     )
 
 
-def _table(
-    sheets: list[Sheet], layout: Layout, settings: InputSettings
-) -> tuple[pd.DataFrame, Origin]:
-    mapped = settings.columns.get(layout.table, {})
-    if (
-        unknown := sorted(mapped.keys() - layout.names.keys())
-        if layout.table not in _MANY_LAYOUTS
-        else []
-    ):
-        raise InputError(
-            f"input.columns.{layout.table}: {', '.join(unknown)} is not one of"
-            f" {', '.join(layout.names)}"
-        )
-    rows = [(sheet, *row) for sheet in sheets for row in sheet.head(_HEADER_WITHIN)]
-    found = [(*row, _matches(row[2], layout, mapped)) for row in rows]
-    complete = [each for each in found if all(each[3].keys() & set(g) for g in layout.required)]
-    series = layout.wide or ()
-    wide = [
-        each
-        for each in found
-        if series and not each[3].keys() & set(series) and each[3].keys() & set(_WHEN[:2])
-        and _is_wide(each[0], each[1], each[2], each[3])
-    ]  # fmt: skip
-    tables = list({each[0].where: each for each in reversed(complete or wide)}.values())
-    if not tables:
-        raise NoHeaderError(
-            _lacking(sheets, layout, max((each[3] for each in found), key=len, default={}))
-        )
-    if len(tables) > 1:
-        names = ", ".join(each[0].where.rpartition(", ")[2] for each in reversed(tables))
-        raise InputError(
-            f"{sheets[0].where.rpartition(', ')[0]}: {names} all hold this table; keep one per file"
-        )
-    sheet, number, header, matches = tables[0]
-    _check_header(f"{sheet.where}, row {number}", header, matches, layout)
-    positions = {column: at for column, (at, *_) in matches.items()}
-    body = _body(sheet, number, header, list(positions.values()))
-    origin = Origin(sheet.where, {column: header[at] for column, at in positions.items()})
-    described = ", ".join(f"{column} = {text!r}" for column, text in origin.headers.items())
-    note(f"{sheet.where}: the header is row {number}: {described}")
-    if complete:
-        if ignored := [
-            cell for at, cell in enumerate(header) if cell and at not in positions.values()
+def _joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(
+        [part.set_axis(part.index + file * Origin.STRIDE) for file, part in enumerate(parts)]
+    )
+
+
+def _shapes(files: list[list[Sheet]], matcher: HeaderMatcher) -> list[Shape]:
+    """The table of each file that has one. Other files and sheets are reported as unused."""
+    shapes, errors = [], []
+    for sheets in files:
+        try:
+            found = find_shapes(sheets, matcher)
+        except NoHeaderError as error:
+            errors.append(error)
+            continue
+        file = found[0].sheet.where.partition(", sheet ")[0]
+        if len(found) > 1:
+            names = ", ".join(each.sheet.where.rpartition(", ")[2] for each in found)
+            raise InputError(f"{file}: {names} all hold this table; keep one per file")
+        shapes.append(found[0])
+        if others := [
+            sheet.where.partition(", sheet ")[2]
+            for sheet in sheets
+            if sheet is not found[0].sheet and len(sheet.cells)
         ]:
-            note(f"{sheet.where}: columns not used: {', '.join(ignored)}")
-        text = body[list(positions.values())].set_axis(list(positions), axis=1)
-        return text[(text != "").any(axis=1)], origin
-    return _melted(body, header, positions, series, origin)
+            count = counted(len(others), "sheet")
+            unused(f"{file}: {count} not used: {some_of(others, _MAX_NAMES)}")
+    if not shapes:
+        raise errors[0]
+    for each in errors:
+        unused(f"1 file not used. {each}")
+    return shapes
 
 
-def _matches(
-    header: Sequence[str], layout: Layout, mapped: Mapping[str, str]
-) -> dict[str, list[int]]:
-    """For each column, the positions that could hold it."""
-    cells, taken = [plain(cell) for cell in header], set(map(plain, mapped.values()))
-    found = {}
-    for column, usual in layout.names.items():
-        own = {plain(mapped[column])} if column in mapped else set()
-        for headers in (
-            own,
-            set(map(plain, usual)) - taken,
-            set(map(plain, layout.fallbacks.get(column, ()))) - taken,
-        ):
-            if at := [at for at, cell in enumerate(cells) if cell and cell in headers]:
-                found[column] = at
-                break
-    return found
+def _table(shape: Shape, matcher: HeaderMatcher) -> tuple[pd.DataFrame, pd.DataFrame, Origin]:
+    """The text of the used columns and of the unused ones, both indexed by position."""
+    where, titles = shape.sheet.where, shape.titles
+    place = f"{where}, row {shape.row}"
+    matcher.check(place, shape.header, shape.shared)
+    positions = {column: at for column, (at, *_) in shape.shared.items()}
+    headers = {column: titles[at] or str(at + 1) for column, at in positions.items()}
+    described = ", ".join(f"{column} = {text!r}" for column, text in headers.items())
+    note(f"{where}: the header is row {shape.row}: {described}")
+    if absent := matcher.absent([*shape.header, *shape.upper]):
+        unused(f"{where}: it has no header for the column map's {', '.join(absent)}")
+    body = _body(shape, matcher.layout)
+    others = _unused_columns(shape, body, matcher.layout)
+    text = body[list(positions.values())].set_axis(list(positions), axis=1)
+    series = tuple(titles[next(iter(block.positions.values()))] for block in shape.blocks)
+    origin = Origin(where, headers, series, shape.sheet.has_decimal_points, shape.label_column)
+    if shape.blocks:
+        _describe_blocks(shape)
+        return *_stacked(shape, body, text, others), origin
+    has_values = (text != "").any(axis=1)
+    _report_rows(where, ~has_values, "with nothing in the table's columns")
+    return text[has_values], others[has_values], origin
 
 
-def _check_header(
-    place: str, header: Sequence[str], matches: Mapping[str, list[int]], layout: Layout
-) -> None:
-    used = {at for each in matches.values() for at in each}
-    known = ", ".join(headers[0] for headers in layout.names.values())
-    problems = [
-        f"{place}: both {header[at[0]]!r} and {header[at[1]]!r} could be the {column} column;"
-        f" {_how_to_map(layout, column)}"
-        for column, at in matches.items()
-        if len(at) > 1
-    ]
-    problems += [
-        f"{place}: the column {cell!r} is not understood; use {known}"
-        for at, cell in enumerate(header)
-        if layout.never_ignore and at not in used and re.search(layout.never_ignore, plain(cell))
-    ]
-    raise_all(problems)
-
-
-def _how_to_map(layout: Layout, column: str) -> str:
-    return f'name yours under [input.columns.{layout.table}], as in {column} = "Your header"'
-
-
-def _lacking(sheets: list[Sheet], layout: Layout, closest: Mapping[str, object]) -> str:
-    missing = [group for group in layout.required if not closest.keys() & set(group)]
-    wanted = "; ".join(
-        " or ".join(layout.names[column][0] for column in group) for group in missing
-    )
-    where = sheets[0].where.partition(", sheet ")[0] if sheets else "the workbook"
-    return (
-        f"{where}: found no header row with these columns: {wanted}. Rename, or"
-        f" {_how_to_map(layout, missing[0][0])}"
-    )
-
-
-def _body(sheet: Sheet, number: int, header: Sequence[str], used: list[int]) -> pd.DataFrame:
-    """The rows below the header, without its repeats, total rows and notes at the foot."""
-    body = sheet.cells.loc[number + 1 :]
-    width = max(at for at, cell in enumerate(header) if cell) + 1
-    is_other = (body[used] == [header[at] for at in used]).all(axis=1)
+def _body(shape: Shape, layout: Layout) -> pd.DataFrame:
+    """The rows below the header, without its repeats, totals, footnotes and damaged rows."""
+    cells, used, where = shape.sheet.cells, shape.used, shape.sheet.where
+    above = cells.loc[: shape.row - (2 if shape.upper else 1)]
+    _report_rows(where, pd.Series(True, above.index), "above the header")
+    body = cells.loc[shape.row + 1 :]
+    width = max(at for at, cell in enumerate(shape.titles) if cell) + 1
     # A total row is labelled in its first cell. Totals among the units are found later.
     label = body[0].where(body[0] != "", body[min(1, width - 1)])
-    is_total = label.str.fullmatch(TOTAL)
-    foot = body[-_HEADER_WITHIN:]
-    is_note = ((foot != "").sum(axis=1) == 1)[::-1].cummin()[::-1] & (len(used) > 1)
-    is_note = (
-        is_note
-        & (
-            foot.index.to_series().diff().gt(1)
-            | foot[0].str.contains(r"[^\W\d]{3,} \S+ \S|^\(?\d+ rows")
-        )
-        .where(is_note, False)
-        .cummax()
-    )
-    for kind, rows in (("total rows", is_total), ("notes at the foot", is_note)):
-        if rows.any():
-            note(
-                f"{sheet.where}: {rows.sum()} {kind} passed over, the first in row {rows.idxmax()}"
-            )
-            is_other |= rows.reindex(body.index, fill_value=False)
+    kinds = {
+        "repeating the header": (body[used] == [shape.header[at] for at in used]).all(axis=1),
+        "of totals": label.str.fullmatch(TOTAL),
+        "of notes at the foot": _are_footnotes(body) & (len(used) > 1),
+    }
+    for kind, rows in kinds.items():
+        _report_rows(where, rows, kind)
+    is_other = pd.DataFrame(kinds).any(axis=1)
     body = body[~is_other] if is_other.any() else body
-    spills = body.index[(body.iloc[:, width:] != "").any(axis=1)]
-    remedy = "more cells than the header has; put quotes around values that hold the separator"
-    raise_all([f"{sheet.where}, row {row}: {remedy}" for row in spills[:1000]])
-    return body
+    faults = {
+        "more cells than the header has; put quotes around values that hold the separator": (
+            (body.iloc[:, width:] != "").any(axis=1)
+        ),
+        "a byte that is no text; save the file as UTF-8, or set input.encoding": pd.Series(
+            body.index.isin(shape.sheet.damaged), body.index
+        ),
+    }
+    is_damaged = pd.DataFrame(faults).any(axis=1)
+    if not is_damaged.any():
+        return body
+    if layout.needs_every_row or not are_few(int(is_damaged.sum()), len(body)):
+        raise_all(
+            [
+                f"{where}, row {row}: {fault}"
+                for fault, rows in faults.items()
+                for row in body.index[rows][:1000]
+            ]
+        )
+    for fault, rows in faults.items():
+        if rows.any():
+            count = counted(int(rows.sum()), "row")
+            unused(f"{where}: {count} set aside, first row {rows.idxmax()}: {fault}")
+    return body[~is_damaged]
 
 
-def _series(header: Sequence[str], positions: set[int]) -> list[int]:
-    return [
-        at
-        for at, cell in enumerate(header)
-        if at not in positions and not _BESIDE_SERIES.fullmatch(plain(cell))
-    ]
+def _are_footnotes(body: pd.DataFrame) -> pd.Series:
+    """The last rows with one cell each, from the first that follows a gap or reads as a note."""
+    foot = body[-HEADER_WITHIN:]
+    has_one_cell = ((foot != "").sum(axis=1) == 1)[::-1].cummin()[::-1]
+    starts_notes = foot.index.to_series().diff().gt(1) | foot[0].str.contains(_FOOTNOTE)
+    return (has_one_cell & starts_notes).cummax().reindex(body.index, fill_value=False)
 
 
-def _is_wide(
-    sheet: Sheet, number: int, header: Sequence[str], matches: Mapping[str, list[int]]
-) -> bool:
-    """A long table with unknown headers repeats its times, or has a column of names."""
-    series = _series(header, {at for each in matches.values() for at in each})
-    top = sheet.cells.loc[number + 1 :][:500]
-    times = top[[at for column in _WHEN for at in matches.get(column, [])]]
-    has_names = any(top[at].str.contains(r"[^\W\d]{2}").mean() > 0.9 for at in series)
-    return (
-        bool(series)
-        and not has_names
-        and times.duplicated().sum() <= 1 + 0.2 * len(top) * (len(top) > 9) - (len(top) < 3)
-    )
+def _report_rows(where: str, rows: pd.Series, kind: str) -> None:
+    if rows.any():
+        count = counted(int(rows.sum()), "row")
+        unused(f"{where}: {count} {kind} not used, first row {rows.idxmax()}")
 
 
-def _melted(
-    body: pd.DataFrame,
-    header: Sequence[str],
-    positions: Mapping[str, int],
-    wide: Sequence[str],
-    origin: Origin,
-) -> tuple[pd.DataFrame, Origin]:
-    series = _series(header, set(positions.values()))
-    names = [header[at] for at in series]
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
+def _unused_columns(shape: Shape, body: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """Report the other columns, and return them under names that are safe to show.
+
+    What was taken for a header could be a row of data. So in a file with patients, and in one
+    known only by its dates, a header is shown only if it holds no id and the row is surely one.
+    """
+    is_surely_header = _usual_headers(shape, layout) >= (2 if layout.private else 1)
+    is_delicate = bool(layout.private) or (shape.label_column == "date" and not shape.upper)
+    names: dict[int, str] = {}
+    used = set(shape.used)
+    for at, title in enumerate(shape.titles):
+        if at not in used and (title or (body[at] != "").any()):
+            is_safe = not is_delicate or (
+                is_surely_header and not re.search(r"\d{3}|[:,@^]", title)
+            )
+            is_safe = is_safe or bool(re.fullmatch(TOTAL, title))
+            is_shown = title and is_safe and title not in names.values()
+            names[at] = title if is_shown else f"column {at + 1}"
+    if names:
+        listed = some_of(list(names.values()), _MAX_NAMES)
+        unused(f"{shape.sheet.where}: {counted(len(names), 'column')} not used: {listed}")
+    return body[list(names)].set_axis(list(names.values()), axis=1)
+
+
+def _usual_headers(shape: Shape, layout: Layout) -> int:
+    """How many of the layout's columns the header names without the help of a column map."""
+    return len(HeaderMatcher(layout, InputSettings()).matches(shape.header))
+
+
+def _describe_blocks(shape: Shape) -> None:
+    where, labels = shape.sheet.where, [block.label for block in shape.blocks]
+    if any("\ufffd" in label for label in labels):
         raise InputError(
-            f"{origin.where}: several columns are named {', '.join(repeated)}; keep one"
+            f"{where}: the header's text encoding is unclear; save the file as UTF-8, or set"
+            " input.encoding"
         )
-    note(f"{origin.where}: a column for each of {len(names)} {wide[0]}s")
-    shared = {column: body[at] for column, at in positions.items()}
+    # Autumn repeats an hour, so a date may stand twice.
+    repeated = sorted({label for label in labels if labels.count(label) > 1 and ":" not in label})
+    if repeated:
+        raise InputError(f"{where}: several columns are named {', '.join(repeated)}; keep one")
+    if shape.is_single_series:
+        unused(
+            f"{where}: no {shape.label_column} column is used, so all rows are one"
+            f" {shape.label_column}, named {labels[0]} after its header"
+        )
+    else:
+        note(f"{where}: a column for each of {counted(len(labels), shape.label_column)}")
+
+
+def _stacked(
+    shape: Shape, body: pd.DataFrame, shared: pd.DataFrame, others: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each row of the sheet and each block, in the order in which they are read."""
+    count = len(shape.blocks)
     parts = [
-        pd.DataFrame({**shared, wide[0]: header[at], wide[1]: body[at]}).set_axis(
-            body.index * len(series) + nth
-        )
-        for nth, at in enumerate(series)
+        shared.assign(
+            **{shape.label_column: block.label},
+            **{column: body[at] for column, at in block.positions.items()},
+        ).set_axis(body.index * count + nth)
+        for nth, block in enumerate(shape.blocks)
     ]
-    return pd.concat(parts).sort_index(), Origin(origin.where, origin.headers, tuple(names))
+    text = pd.concat(parts).sort_index().fillna("").astype("str")
+    return text, others.loc[text.index // count].set_axis(text.index)

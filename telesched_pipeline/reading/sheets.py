@@ -36,6 +36,8 @@ class Sheet:
     coloured: frozenset[tuple[int, int]] = field(default_factory=frozenset)
     # Whether 1.234 is surely a decimal, because the file stored it as a number.
     has_decimal_points: bool = False
+    # The numbers of the rows that had a byte that is no text.
+    damaged: frozenset[int] = frozenset()
 
     @cached_property
     def rows(self) -> list[list[str]]:

@@ -1,89 +1,48 @@
 """Text cells as numbers, names and times. What is ambiguous becomes a problem, never a guess."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Mapping
 from datetime import date
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from telesched_pipeline.config import InputSettings
-from telesched_pipeline.errors import quoted, raise_all
 from telesched_pipeline.reading import times
-from telesched_pipeline.reading.notes import note
+from telesched_pipeline.reading.faults import Origin, TableText
+from telesched_pipeline.reading.notes import note, unused
+
+__all__ = ["BLANKS", "Cells", "Origin"]
 
 _EARLIEST_YEAR = 2000
-_MOST_PER_COLUMN = 8
+_SPREADSHEET_ERROR = r"#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!)"
 BLANKS = ("", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "\\n")
 _YES = ("yes", "y", "true", "t", "1", "1.0", "x", "oui", "ja", "si", "sí", "sim")
 _NO = ("no", "n", "false", "f", "0", "0.0", "non", "nein", "não")
 _THOUSANDS = r"-?[1-9]\d{{0,2}}(?:{}\d{{3}})+"
 
 
-@dataclass(frozen=True)
-class Origin:
-    """Where one file's cells came from. A wide file has one position per row and `series`."""
-
-    STRIDE: ClassVar[int] = 2**40
-
-    where: str
-    headers: Mapping[str, str]
-    series: tuple[str, ...] = ()
-
-    def place(self, position: int, column: str) -> str:
-        row, nth = divmod(position, len(self.series) or 1)
-        header = self.headers.get(column) or (self.series[nth] if self.series else column)
-        return f"{self.where}, row {row}, column {header}"
-
-
-@dataclass
-class Cells:
-    """A table's text, indexed by position in its file. Problems are gathered until `finish`."""
-
-    text: pd.DataFrame
-    origins: Sequence[Origin]
-    settings: InputSettings
-    problems: list[str] = field(default_factory=list)
-    private: tuple[str, ...] = ()
-
-    @property
-    def where(self) -> str:
-        return self.origins[0].where
-
-    def fill(self, columns: Iterable[str]) -> None:
-        """Give the optional columns that the file lacks, as blanks."""
-        blank = pd.Series("", self.text.index, "str")
-        self.text = self.text.assign(**{name: blank for name in columns if name not in self.text})
-
-    def complain(self, column: str, rows: pd.Series, remedy: str) -> None:
-        at, found = rows.index[rows.to_numpy(bool)], {}
-        for index, value in self.text.loc[at[:2000], column].items():
-            file, position = divmod(index, Origin.STRIDE)
-            shown = "the value" if column in self.private else quoted(value)
-            found[self.origins[file].place(position, column)] = shown if value else "the empty cell"
-        lines = [f"{place}: {shown} {remedy}" for place, shown in found.items()]
-        if len(lines) > _MOST_PER_COLUMN:
-            more = len(at) if len(at) > 2000 else len(lines)
-            lines[_MOST_PER_COLUMN:] = [f"... and {more - _MOST_PER_COLUMN:,} more like these"]
-        self.problems += lines
-
-    def finish(self) -> None:
-        raise_all(self.problems)
+class Cells(TableText):
+    """Each method reads one column, and records the cells that it cannot read."""
 
     def names(self, column: str, optional: bool = False) -> pd.Series:
         codes, given = self._distinct(column)
         names = given.str.normalize("NFC").str.replace(r"\s+", " ", regex=True)
         alike = names.str.normalize("NFKC").str.casefold().str.rstrip(".")
-        checks = {
+        bad_cells = {
             "needs a name": (names == "") & (not optional),
+            "is a spreadsheet's error, not a name": names.str.fullmatch(_SPREADSHEET_ERROR),
+            "is another row's name with a stray character": _have_strays(names, codes),
+        }
+        for remedy, wrong in bad_cells.items():
+            self.reject(column, self._spread(wrong, codes), remedy)
+        problems = {
             "is no name; check its quotes": given.str.contains(r"\n.*[,;\t|]")
             | (names.str.len() > 200),
             "differs from an earlier row only in case or a dot; use one spelling": (
                 names != names.groupby(alike).transform("first")
             ),
         }
-        for remedy, wrong in checks.items():
+        for remedy, wrong in problems.items():
             self.complain(column, self._spread(wrong, codes), remedy)
         return self._spread(names, codes)
 
@@ -92,7 +51,7 @@ class Cells:
         words = {**dict.fromkeys(_YES, True), **dict.fromkeys(_NO, False), "": blank}
         codes, given = self._distinct(column)
         flags = given.str.casefold().str.rstrip(".").map(words)
-        self.complain(column, self._spread(flags.isna(), codes), "is neither yes nor no")
+        self.reject(column, self._spread(flags.isna(), codes), "is neither yes nor no")
         return self._spread(flags.eq(True), codes)
 
     def numbers(self, column: str, whole: bool = True, blanks: tuple[str, ...] = ()) -> pd.Series:
@@ -108,7 +67,9 @@ class Cells:
             is_clear = given.str.fullmatch(_THOUSANDS.format(mark) + point)
             given = given.mask(is_clear, given.str.replace(mark, "", regex=True))
         unclear = pd.Series(False, text.index)
-        for mark in ",." if whole or given.str.fullmatch(r"\d{3}").any() else ",":
+        is_typed = all(origin.has_decimal_points for origin in self.origins)
+        may_have_thousands = whole or given.str.fullmatch(r"\d{3}").any()
+        for mark in ",." if may_have_thousands and not is_typed else ",":
             grouped = given.str.fullmatch(_THOUSANDS.format(f"[{mark}]"))
             if not grouped.any() or given[~grouped].str.contains(mark, regex=False).any():
                 continue  # another value shows that the mark is a decimal one
@@ -121,16 +82,16 @@ class Cells:
         wrong = (~np.isfinite(values)).reindex(text.index, fill_value=False) & ~unclear
         remedy = "could be thousands or a decimal; export without thousands separators"
         self.complain(column, self._spread(unclear, codes), remedy)
-        self.complain(
+        self.reject(
             column, self._spread(wrong, codes), "is not a number; correct it or leave it blank"
         )
         return self._spread(values.reindex(text.index), codes)
 
-    def counts(self, column: str, least: int, most: int) -> pd.Series:
+    def counts(self, column: str, minimum: int, maximum: int) -> pd.Series:
         """Whole numbers in a range, and NaN for a blank."""
         values = self.numbers(column)
-        wrong = values.notna() & ~(values.between(least, most) & (values % 1 == 0))
-        self.complain(column, wrong, f"is not a whole number from {least} to {most}")
+        wrong = values.notna() & ~(values.between(minimum, maximum) & (values % 1 == 0))
+        self.reject(column, wrong, f"is not a whole number from {minimum} to {maximum}")
         return values
 
     def dates(self, column: str, optional: bool = False) -> pd.Series:
@@ -141,6 +102,27 @@ class Cells:
         """Wall-clock times in `zone`, and the UTC instants of those that carry an offset."""
         return _in_zone(*self._written(column, optional), zone)
 
+    def times_or_dates(self, column: str, zone: str) -> tuple[pd.Series, pd.Series]:
+        """As `times`, except that dates which were exported as midnights lose their offset.
+
+        One midnight alone could be an hourly feed's reading, so it is a date only in a column
+        that is called one.
+        """
+        wall, offset = self._written(column, optional=False)
+        local, instants = _in_zone(wall, offset, zone)
+        days = wall.dropna()
+        if (days != days.dt.normalize()).any() or local.equals(wall):
+            return local, instants
+        if days.nunique() > 1 or column == "date":
+            note(f"{self.where}: every {column} is a midnight, and is read as the date that it has")
+            return wall, pd.Series(pd.NaT, wall.index, instants.dtype)
+        if len(days):
+            unused(
+                f"{self.where}: its one {column} is midnight in another zone, and its date is not"
+                " used as the local one; if it should be, call the column date"
+            )
+        return local, instants
+
     def wall_times(self, column: str, zone: str, optional: bool = False) -> pd.Series:
         """A column that is all midnights holds dates, so their offsets are left aside."""
         wall, offset = self._written(column, optional)
@@ -148,9 +130,13 @@ class Cells:
         return wall if is_dates else _in_zone(wall, offset, zone)[0]
 
     def plausible(self, column: str, wall: pd.Series, today: date) -> None:
+        """Check that the times lie between the year 2000 and today."""
         unlikely = (wall.dt.year < _EARLIEST_YEAR) | (wall.dt.normalize() > pd.Timestamp(today))
         remedy = f"is not between {_EARLIEST_YEAR} and today; check the date and the time zone"
-        self.complain(column, unlikely, remedy)
+        # A date a little ahead is no slip: it suggests the wrong zone, or the wrong date order.
+        is_near = unlikely & (wall - pd.Timestamp(today)).dt.days.between(0, 365)
+        self.complain(column, is_near, remedy)
+        self.reject(column, unlikely & ~is_near, remedy)
         self.within_span({column: wall[~unlikely]})
 
     def within_span(self, columns: Mapping[str, pd.Series]) -> None:
@@ -162,12 +148,14 @@ class Cells:
             f"makes the dates span over {years:g} years; correct it, or raise the setting"
             " input.max_span_years"
         )
-        for column, own in columns.items():
-            self.complain(column, (own - every.median()).dt.days.abs() >= 365 * years // 2, remedy)
+        for column, dates in columns.items():
+            self.complain(
+                column, (dates - every.median()).dt.days.abs() >= 365 * years // 2, remedy
+            )
 
     def minutes_of_day(self, column: str) -> pd.Series:
         wall = times.parse("2000-01-01 " + _as_clock_time(self.text[column]), False)[0]
-        self.complain(column, wall.isna(), "is not a time of day such as 08:30")
+        self.reject(column, wall.isna(), "is not a time of day such as 08:30")
         return (wall - pd.Timestamp("2000-01-01")).dt.total_seconds() / 60
 
     def whole_time(self, day: str = "date", time: str = "time") -> str:
@@ -196,21 +184,21 @@ class Cells:
             text = text.mask(text.isin([*BLANKS, *map(str.upper, BLANKS), "None", "NaT"]), "")
         wall, offset = times.parse(text, self._is_day_first(column))
         wrong = wall.isna() & ((text != "") | (not optional))
-        self.complain(column, wrong, "is not a date and time such as 2025-01-31 14:00")
+        self.reject(column, wrong, "is not a date and time such as 2025-01-31 14:00")
         return wall, offset
 
     def _is_day_first(self, column: str) -> bool:
         """Settled by the whole column, or failing that by the table's other dates."""
         if self.settings.date_order != "detect":
             return self.settings.date_order == "day_first"
-        own = _short_dates(self.text[column])
-        if (own[0] == own[1]).all():
+        pairs = _short_dates(self.text[column])
+        if (pairs[0] == pairs[1]).all():
             return False
-        orders = (own > 12).any()
+        orders = (pairs > 12).any()
         if not orders.any():
             orders = (pd.concat(_short_dates(self.text[name]) for name in self.text) > 12).any()
         if orders[0] == orders[1]:
-            example = own.index[(own[0] != own[1])][0]
+            example = pairs.index[pairs[0] != pairs[1]][0]
             at = self.text[column].str.startswith(example)
             remedy = (
                 "could be day first or month first; write dates as 2025-01-31, or set"
@@ -227,6 +215,23 @@ class Cells:
 
     def _spread(self, distinct: pd.Series, codes: np.ndarray) -> pd.Series:
         return distinct.take(codes).set_axis(self.text.index)
+
+
+def _have_strays(names: pd.Series, codes: np.ndarray) -> pd.Series:
+    """Which names occur once, and are a common name but for one odd character.
+
+    A stray byte in plain ASCII reads as a letter of Windows-1252, and would make a new unit.
+    """
+    rows = np.bincount(codes, minlength=len(names))
+    common, found = names[rows > 1], pd.Series(False, names.index)
+    for at, name in names[rows == 1][:1000].items() if len(common) else ():
+        # The parts around each character that is not printable ASCII.
+        parts = re.split("[^ -~]", name)
+        is_western = b"?" not in name.encode("cp1252", "replace")
+        if len(parts) == 2 and is_western:
+            pattern = re.compile("[ -~]?".join(map(re.escape, parts)))
+            found[at] = any(map(pattern.fullmatch, common))
+    return found
 
 
 def _short_dates(text: pd.Series) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import islice, product
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +34,8 @@ XLS_START = b"\xd0\xcf\x11\xe0"
 # calamine holds every cell up to the last value in memory, the empty ones too.
 _MAX_EMPTY_CELLS = 30_000_000
 _HALF_A_SECOND = timedelta(milliseconds=500)
+# How a time of day of 24:00 comes out, since Excel stores it as the number 1.
+_ONE_WHOLE_DAY = date(1900, 1, 1)
 # The first and the last cell of a merged range.
 Merge = tuple[Position, Position]
 
@@ -120,6 +122,8 @@ def _as_text(value: object) -> str:
     """Times are rounded to the second, since sums such as =A2+1/24 drift to 10:59:59.999."""
     if isinstance(value, datetime):
         return (value + _HALF_A_SECOND).replace(microsecond=0).isoformat()
+    if value == _ONE_WHOLE_DAY:
+        return "24:00:00"
     if isinstance(value, time):
         rounded = datetime.combine(datetime.min, value) + _HALF_A_SECOND
         return rounded.time().isoformat("seconds")

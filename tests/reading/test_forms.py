@@ -160,8 +160,8 @@ def write(path, content):
 
 
 def read(tmp_path, table, content, **settings):
-    own = Settings(timezone=ZONE, input=InputSettings(**settings))
-    return TABLES[table][1](write(tmp_path / "export", content), own)
+    chosen = Settings(timezone=ZONE, input=InputSettings(**settings))
+    return TABLES[table][1](write(tmp_path / "export", content), chosen)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -246,7 +246,11 @@ def test_the_repeated_hour_is_told_apart_newest_first_and_off_the_hour(tmp_path)
     ("content", "settings", "cause"),
     [
         ("time,ward_no,pts\n" + "2025-01-01,1,5\n2025-01-01,2,6\n" * 3, {}, "no header row"),
-        ("time,A,B\n2025-01-01,1,x\n", {}, "row 2, column B: “x” is not a number"),
+        (
+            "time,A,B\n2025-01-01,y,x\n2025-01-02,1,1\n2025-01-03,z,1\n",
+            {},
+            "row 2, column B: “x” is not a number",
+        ),
         ('time,unit,census\n2025-01-01,"A,1\n2025-01-02,A,2\n', {}, "row 2: a quote is opened"),
         ("time,unit,census\n13/01/2025,A,1\n01/13/2025,A,1\n", {}, "day first or month first"),
         (
@@ -304,7 +308,7 @@ def test_check_says_what_it_understood_and_writes_it_safely(tmp_path):
         "check", path, "--table", "census", "--timezone", ZONE, "--out", tmp_path / "o"
     )
     assert result.code == 0 and "8 rows, from 2025-06-02 to 2025-06-13, 4 units" in result.out
-    assert "time is day first" in result.err and "columns not used: Note" in result.err
+    assert "time is day first" in result.err and "1 column not used: Note" in result.err
     lines = (tmp_path / "o").read_text().splitlines()
     assert lines[:3] == [
         "time,unit,census",

@@ -157,7 +157,7 @@ def test_the_readers_add_up_a_day_and_name_what_is_wrong(tmp_path):
         "Site,SKU,Time,Used\nN,G,2025-01-01 08:00,2\nN,G,2025-01-01 09:00,1\nN,G,2025-01-01 09:00,4"
     )
     row = read_supply_use(path, Settings()).iloc[0]
-    assert (row["item"], row["consumption"], row["readings"]) == ("N / G", 6, 2)
+    assert (row["item"], row["consumption"], row["readings"]) == ("N / G", 7, 1)
     path.write_text("item,service level\nG,98%\nH,0.9")
     assert list(read_items(path, Settings())["service_level"]) == [0.98, 0.9]
     path.write_text("item,pack size\nG,0")

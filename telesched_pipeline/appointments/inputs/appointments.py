@@ -74,7 +74,7 @@ def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFram
     text = cells.text
     given = text.reindex(columns=list(_HEADERS), fill_value="").astype("str")
     for column in cells.private:
-        cells.complain(column, text[column] == "", "needs an id")
+        cells.reject(column, text[column] == "", "needs an id")
     column = cells.whole_time()
     when, booked = (cells.wall_times(each, settings.timezone) for each in (column, "booked"))
     cancelled = cells.wall_times("cancelled_on", settings.timezone, optional=True)
@@ -97,7 +97,7 @@ def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFram
             "traits": _as_json(text[[name for name in traits if name in text]]),
         }
     )
-    cells.finish()
+    rows = cells.usable(rows)
     faults = {
         "booked after its day": rows["booked_on"] > rows["date"],
         "an impossible age": (rows["age"] < 0) | (rows["age"] > _OLDEST),
@@ -105,7 +105,9 @@ def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFram
     }
     fault = pd.Series(np.select(list(faults.values()), list(faults), ""), rows.index, "str")
     rows = rows.assign(fault=fault.where(fault != ""))
-    return rows.drop_duplicates("appointment_id", keep="last").reset_index(drop=True)
+    is_replaced = rows.duplicated("appointment_id", keep="last")
+    cells.report_rows(is_replaced, "replaced by a later row with the same appointment id")
+    return rows[~is_replaced].reset_index(drop=True)
 
 
 def trait_name(header: str) -> str:

@@ -9,6 +9,7 @@ from telesched_pipeline.appointments.inputs.appointments import CLINIC
 from telesched_pipeline.config import Settings
 from telesched_pipeline.names import plain
 from telesched_pipeline.reading.headers import Layout, read_columns
+from telesched_pipeline.reading.subgroups import refuse_subgroups
 from telesched_pipeline.reading.times import clock_text
 
 _HEADERS = {
@@ -44,6 +45,7 @@ def read_sessions(path: Path, settings: Settings, first: date, last: date) -> pd
         }
     )
     rows["slots"] = (cells.minutes_of_day("end") - rows["start"]) // rows["slot_minutes"]
+    rows = cells.usable(rows)
     cells.complain("weekday", rows["date"].isna() & (rows["weekday"] < 0), "is not a weekday")
     cells.complain(
         "end",
@@ -53,6 +55,8 @@ def read_sessions(path: Path, settings: Settings, first: date, last: date) -> pd
     cells.complain("service_minutes", rows["service_minutes"] < 1, "is under a minute")
     cells.complain("walk_ins", ~rows["walk_ins"].between(0, 200), "is not from 0 to 200")
     cells.finish()
+    remedy = "a session is one queue, so give each queue a clinic name of its own"
+    refuse_subgroups(cells, rows, ["clinic", "date", "weekday", "start"], remedy)
     dates = pd.date_range(first, last)
     open_days = dates[~dates.isin(pd.to_datetime(settings.calendar.holidays(first, last)))]
     dated = rows[rows["date"].isin(dates)]

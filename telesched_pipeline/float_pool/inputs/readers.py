@@ -11,8 +11,9 @@ from telesched_pipeline.config.float_pool import LONGEST_SECONDMENT
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.names import plain
 from telesched_pipeline.reading.headers import Layout, read_columns
-from telesched_pipeline.reading.totals import without_totals
-from telesched_pipeline.reading.values import Cells
+from telesched_pipeline.reading.subgroups import with_subgroups_added
+from telesched_pipeline.reading.totals import without_measures, without_totals
+from telesched_pipeline.reading.values import BLANKS, Cells
 
 _LARGEST_TEAM = 1000
 _UNIT = (*HEADERS["unit"], "home_unit", "home")
@@ -41,11 +42,10 @@ _ROUTES = {
 
 def read_staffing(path: Path, shifts: Sequence[str], settings: InputSettings) -> pd.DataFrame:
     """Regular nurses by date, shift and unit. A row without a shift stands for each of them."""
-    cells = read_columns(
-        path,
-        Layout("staffing", _STAFFING, [["date"], ["unit"], ["nurses"]], wide=("unit", "nurses")),
-        settings,
-    )
+    required = [["date"], ["unit"], ["nurses"]]
+    layout = Layout("staffing", _STAFFING, required, wide=("unit", "nurses"))
+    cells = read_columns(path, layout, settings)
+    without_measures(cells, "unit", "nurses")
     without_totals(cells, "unit", "nurses", "date")
     rows = pd.DataFrame(
         {
@@ -55,9 +55,11 @@ def read_staffing(path: Path, shifts: Sequence[str], settings: InputSettings) ->
             "nurses": cells.numbers("nurses", whole=False),
         }
     )
-    cells.complain("nurses", rows["nurses"] < 0, "is negative")
+    cells.reject("nurses", rows["nurses"] < 0, "is negative")
+    key = ["date", "shift", "unit"]
+    rows = with_subgroups_added(cells, cells.usable(rows), key, ["nurses"], "staffing")
     rows = rows.dropna(subset="nurses").explode("shift")
-    _once(cells, rows, ["date", "shift", "unit"], "unit", "has another count for this shift")
+    _once(cells, rows, key, "unit", "has another count for this shift")
     cells.finish()
     return rows.drop_duplicates().astype({"shift": "str"}).reset_index(drop=True)
 
@@ -82,13 +84,16 @@ def read_pool(path: Path, shifts: Sequence[str], settings: InputSettings) -> pd.
     if "nurse" in cells.text:
         rows["nurse"] = cells.names("nurse")
         cells.complain("nurse", rows["shift"].str.len() > 1, f"needs a shift: {', '.join(shifts)}")
+        rows = cells.usable(rows)
         rows["shift"] = rows["shift"].str[0]
         remedy = "has an earlier row with another unit, shift, pod or certification"
         _once(cells, rows[["nurse", *alike]], ["nurse"], "nurse", remedy)
         cells.finish()
     else:
         rows["count"] = cells.counts("pool_nurses", 0, _LARGEST_TEAM)
-        cells.complain("pool_nurses", text["pool_nurses"] == "", "needs a number")
+        is_blank = text["pool_nurses"].str.casefold().isin(BLANKS)
+        cells.reject("pool_nurses", is_blank, "needs a number")
+        rows = with_subgroups_added(cells, cells.usable(rows), [*alike, "date"], ["count"], "pool")
         rows = rows.explode("shift")
         _once(cells, rows, [*alike, "date"], "unit", "has an earlier row with another count")
         cells.finish()
@@ -108,7 +113,8 @@ def read_routes(path: Path, settings: InputSettings) -> pd.DataFrame:
             "cost": cells.numbers("cost", whole=False),
         }
     )
-    cells.complain("cost", rows["cost"] < 0, "is negative")
+    cells.reject("cost", rows["cost"] < 0, "is negative")
+    rows = cells.usable(rows)
     _once(cells, rows, ["source", "target"], "target", "has an earlier row with other terms")
     cells.finish()
     if rows.empty:

@@ -10,6 +10,7 @@ from telesched_pipeline.config import Settings
 from telesched_pipeline.config.supplies import LONGEST_LEAD
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.reading.headers import Layout, read_columns
+from telesched_pipeline.reading.subgroups import are_copies, refuse_subgroups, without_subtotals
 from telesched_pipeline.reading.totals import without_totals
 from telesched_pipeline.reading.values import Cells
 
@@ -32,11 +33,13 @@ _ITEMS = {
     "service_level": ("service_level",),
     "buffer": ("buffer", "safety_buffer"),
 }
+# Where fewer of the rows than this repeat a time, the file is hardly a log.
+_RARE_SHARE = 0.02
 _FLOWS, _LEVELS = ["consumption", "resupply"], ["stock", "on_order", "admissions"]
 
 
 def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
-    """A row per item and day. Rows at different times add up, and of repeats the last wins."""
+    """A row per item and day. A day's rows add up, so the file may be a log of issues."""
     required = [["date"], ["item"], ["consumption"]]
     layout = Layout(
         "supplies",
@@ -44,6 +47,8 @@ def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
         required,
         wide=("item", "consumption"),
         fallbacks={"consumption": ("quantity_used", "qty", "value")},
+        per_series=("resupply", "stock", "on_order"),
+        single_series=True,
     )
     cells = read_columns(path, layout, settings.input)
     without_totals(cells, "item", "consumption", "date")
@@ -52,15 +57,34 @@ def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
     values = {
         c: cells.numbers(c, whole=False) if c in cells.text else np.nan for c in _FLOWS + _LEVELS
     }
-    rows = pd.DataFrame({"item": _items(cells), "when": when, **values})
-    cells.finish()
+    rows = cells.usable(pd.DataFrame({"item": _items(cells), "when": when, **values}))
     if rows.empty:
         raise InputError(f"{path}: there are no rows below the header")
-    rows["readings"] = rows.groupby(["item", "when"])["when"].transform("size")
-    rows = rows.drop_duplicates(["item", "when"], keep="last").sort_values("when", kind="stable")
+    rows = _entries(cells, rows).sort_values("when", kind="stable")
     days = rows.groupby(["item", rows["when"].dt.normalize().rename("date")])
     parts = days[_FLOWS].sum(min_count=1), days[_LEVELS].last(), days["readings"].max()
     return pd.concat(parts, axis=1).reset_index()
+
+
+def _entries(cells: Cells, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that add up, without totals and copies. `readings` is 2 for one that had a copy."""
+    key = ["item", "when"]
+    if not rows.duplicated(key).any():
+        return rows.assign(readings=1)
+    rows = without_subtotals(cells, rows, key)
+    is_copy = are_copies(cells, rows, key)
+    cells.report_rows(is_copy, "repeated by a later row and not used")
+    had_copy = is_copy.groupby([rows["item"], rows["when"]]).transform("any")
+    rows = rows.assign(readings=1 + had_copy)[~is_copy]
+    if (is_added := rows.duplicated(key)).mean() < _RARE_SHARE:
+        cells.report_rows(
+            is_added, "added to another of the same item and time, not put in its place"
+        )
+    counts = rows.dropna(subset="stock").drop_duplicates([*key, "stock"], keep="last")
+    cells.report_rows(
+        counts.duplicated(key, keep="last"), "whose stock is not used, since the last count stands"
+    )
+    return rows
 
 
 def read_items(path: Path, settings: Settings) -> pd.DataFrame:
@@ -78,7 +102,10 @@ def read_items(path: Path, settings: Settings) -> pd.DataFrame:
         values = cells.numbers(name, whole=False)
         rows[name] = values.mask(values > 1, values / 100) if name == "service_level" else values
         wrong = rows[name].notna() & ~rows[name].between(lower_bound, upper_bound)
-        cells.complain(name, wrong, f"is not from {lower_bound:g} to {upper_bound:g}")
+        cells.reject(name, wrong, f"is not from {lower_bound:g} to {upper_bound:g}")
+    rows = cells.usable(rows)
+    counted = rows.dropna(subset=["stock", "on_order"], how="all")
+    refuse_subgroups(cells, counted, ["item"], "give each item one row, with all of its stock")
     rows = rows.drop_duplicates()
     cells.complain("item", rows["item"].duplicated(), "has an earlier row that differs; keep one")
     cells.finish()

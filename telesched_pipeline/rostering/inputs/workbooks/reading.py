@@ -39,7 +39,8 @@ class Reading:
         never_ignore: str = "",
     ) -> Cells:
         """Every column is required, unless `required` says otherwise."""
-        layout = Layout("roster", names, required or [[n] for n in names], never_ignore)
+        groups = required or [[name] for name in names]
+        layout = Layout("roster", names, groups, never_ignore, needs_every_row=True)
         cells = read_columns(path if isinstance(path, Path) else [[path]], layout, self.settings)
         cells.problems = self.problems
         return cells
