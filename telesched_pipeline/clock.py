@@ -115,7 +115,8 @@ def hours_of_day(readings: pd.DataFrame, zone: str) -> list[int]:
     """
     local = Clock(zone).local(readings["time"])
     hours = local.dt.hour
-    if hours.nunique() > 1:
+    unit_days = readings["unit"].nunique() * local.dt.normalize().nunique()
+    if hours.nunique() > 1 and len(readings) <= _MAX_DAILY_READINGS * unit_days:
         times = readings[["unit", "time"]].drop_duplicates().sort_values("time")
         gaps = times.groupby("unit")["time"].diff().dropna()
         per_day = times.groupby(["unit", Clock(zone).day_of(times["time"])]).size()

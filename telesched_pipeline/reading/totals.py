@@ -12,8 +12,11 @@ from telesched_pipeline.reading.values import Cells
 TOTAL = (
     r"(?i)(?:(?:grand|sub)[ -]?)?(?:totals?|sum|totaal|totale|gesamt|summe)\W*|all (?:units|items)"
 )
-_TOTAL_OF = r"(?i).*[ _(-](?:sub)?totals?\W*"
-_PERHAPS_TOTAL = r"(?i)^(?:grand |sub)?total(?:\b|_)|^all\b|^(?:overall|house|whole|system|trust)"
+_TOTAL_OF = r"(?i).*[ -](?:sub)?totals?\W*"
+_PERHAPS_TOTAL = (
+    r"(?i)^(?:grand |sub)?total(?:\b|_)|[_(]total\)?$|^all(?: (?:wards|beds|sites|hospitals))?$"
+    r"|^(?:overall|(?:whole )?(?:house|hospital|system|trust)(?:[ -]?wide)?)$"
+)
 # A name with one of these words is never a unit's.
 _MEASURE_WORDS = {"%", "pct", "percent", "percentage", "capacity", "utilization", "utilisation"}
 # These can be part of a unit's name, as in Swing Beds and Open Heart.

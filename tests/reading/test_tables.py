@@ -105,6 +105,10 @@ def test_units_may_have_a_measure_in_their_name_and_a_total_any_name(file):
     assert {unit for _, unit in read} == {"Swing Beds", "Open Heart"}
 
 
+def test_a_unit_is_no_total_because_it_is_about_as_large_as_the_rest(file):
+    assert len(census(file("date,All Saints,House 2,West\n2025-03-03,20,20,21"))) == 3
+
+
 def test_a_single_series_is_named_after_its_header(file, unused):
     assert census(file("date,Patients\n2025-03-03,21")) == {("03-03", "Patients"): 21}
     assert "all rows are one unit" in unused[0]
@@ -343,6 +347,11 @@ def test_a_typed_frame_is_read_as_it_is(frame):
         read = census(path)
     expected = {("03-03", "007"): 1.012, ("03-03", "a;b"): 987, ("03-04", "007"): 2}
     assert read == expected | {("03-04", "a;b"): 3}
+
+
+def test_an_empty_frame_names_the_columns_that_it_lacks():
+    with pytest.raises(InputError, match=r"the census frame: found no header row.*time or date"):
+        read_file(pd.DataFrame(), "census")
 
 
 def test_a_frame_keeps_long_ids_and_is_named_in_warnings(unused):
