@@ -26,5 +26,6 @@ def outbox(step: Step) -> pd.DataFrame:
     """The files in outbox/<day>/. What is held back is left out, and the report says so."""
     tables = {name: step.read(name) for name, window in step.windows.items() if window.days}
     missing = [name for name in step.windows if name not in tables]
-    given = Given(step.day, tables, step.clock, step.settings, step.snapshot.site.root)
+    partitions = {name: step.windows[name].days[-1] for name in tables}
+    given = Given(step.day, tables, step.clock, step.settings, step.snapshot.site.root, partitions)
     return deliver(step.snapshot, step.day, day_files(given, missing, step.health()))

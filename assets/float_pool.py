@@ -53,7 +53,12 @@ def float_routes(step: Step) -> pd.DataFrame:
 
 
 @gated_asset(
-    tables.ON_CALL, reads=_PLANNING, recalls=("on_call_plan",), settings=_RULES, kind="ortools"
+    tables.ON_CALL,
+    reads=_PLANNING,
+    recalls=("on_call_plan",),
+    is_commitment=True,
+    settings=_RULES,
+    kind="ortools",
 )
 def on_call_plan(step: Step) -> pd.DataFrame:
     """The on-call list. Each Monday adds a week, and what was listed before stays."""
@@ -77,6 +82,7 @@ def on_call_plan(step: Step) -> pd.DataFrame:
     tables.CALL_INS,
     reads={**_PLANNING, "on_call_plan": Read()},
     recalls=("call_ins",),
+    is_commitment=True,
     settings=_RULES,
     kind="ortools",
 )

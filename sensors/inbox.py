@@ -7,11 +7,14 @@ from pathlib import Path
 
 import dagster as dg
 
+from telesched_pipeline.engine.outbox import refresh_latest
 from telesched_pipeline.engine.planner import next_run
-from telesched_pipeline.engine.watch import track_inbox
+from telesched_pipeline.engine.watch import track_inbox, track_stop
+from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import digest
 from telesched_pipeline.orchestration.assets import SiteResource
-from telesched_pipeline.orchestration.graph import GOING, PLANNED, range_tags
+from telesched_pipeline.orchestration.graph import GOING, PLANNED, daily_partitions, range_tags
+from telesched_pipeline.orchestration.statuses import runs_to_mend
 from telesched_pipeline.quality.alerts import AlertLog
 
 _SETTLE_SECONDS = 5
@@ -43,7 +46,16 @@ def inbox_sensor(job: str, start: date) -> dg.SensorDefinition:
 
         pipeline = site.pipeline()
         track_inbox(pipeline)
-        run = pipeline.last_day and next_run(pipeline, pipeline.last_day, earliest=start)
+        try:
+            run = pipeline.last_day and next_run(pipeline, pipeline.last_day, earliest=start)
+        except InputError as error:  # the alert sensor reports what fails before this
+            track_stop(pipeline.site, error)
+            return dg.SkipReason(error.without_values)
+        track_stop(pipeline.site, None)
+        if not run:
+            partitions = daily_partitions(start, pipeline.settings.timezone)
+            run = next(iter(runs_to_mend(pipeline, context.instance, partitions)), None)
+            refresh_latest(pipeline)
         request = digest([seen["files"], run])
         context.update_cursor(json.dumps({"seen": seen, "request": request}))
         if not run:

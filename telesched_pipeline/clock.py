@@ -1,6 +1,6 @@
 """Steps, instants and local days. Every conversion between UTC and wall-clock time is here."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -139,3 +139,15 @@ def clock_of(zone: str, hours_by_day: Mapping[date, Collection[int]]) -> Clock:
         and 2 * counts.count(1) > len(counts)
     )
     return Clock(zone, daily=is_daily)
+
+
+def unbroken_ranges(
+    days: Sequence[date], max_days: int | None = None
+) -> Iterator[tuple[date, date]]:
+    """The first and last day of each unbroken range of sorted days, at most `max_days` long."""
+    start = 0
+    for index, day in enumerate(days):
+        ends = index + 1 == len(days) or days[index + 1] != day + timedelta(1)
+        if ends or index + 1 - start == max_days:
+            yield days[start], day
+            start = index + 1

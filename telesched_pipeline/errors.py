@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 _MOST_PROBLEMS = 60
 _LONGEST_VALUE = 40
@@ -14,6 +15,18 @@ class InputError(Exception):
     def without_values(self) -> str:
         """The message for alerts and logs: a stray cell could hold a patient's name."""
         return re.sub("“[^”]*”", "the value", str(self))
+
+
+class UsageError(InputError):
+    """A command was asked for something that cannot be. The site is sound, so it is no alert."""
+
+
+class DamagedFileError(InputError):
+    """A file that telesched wrote cannot be read."""
+
+    def __init__(self, path: Path, remedy: str = "restore it from a backup") -> None:
+        super().__init__(f"{path} is damaged; {remedy}")
+        self.path = path
 
 
 def quoted(value: object) -> str:

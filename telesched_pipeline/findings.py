@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-Severity = Literal["block", "warn"]
+# A failing row holds its whole day back, is left out of it, or is only reported.
+Severity = Literal["block", "set_aside", "warn"]
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,13 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
+from telesched_pipeline.api import read_table
 from telesched_pipeline.census.tables.feeds import CENSUS
 from telesched_pipeline.cli import main
-from telesched_pipeline.clock import Clock
+from telesched_pipeline.clock import Clock, days_between
+from telesched_pipeline.engine.gate import run_stage
+from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.engine.planner import Run, next_of_backfill, selected
 from telesched_pipeline.engine.site import Site
 from telesched_pipeline.files import digest
 
@@ -106,6 +110,30 @@ def drop(root, folder, name, frame):
     frame.to_csv(root / "inbox" / folder / name, index=False)
 
 
+def load(root, *selection):
+    """Bring those assets up to date on every day, through the engine alone: Dagster is slow."""
+    while True:
+        pipeline = Pipeline(Site.open(root))
+        if pipeline.first_day is None:
+            return pipeline
+        assets = selected(pipeline, selection or ["census"])
+        history = all(pipeline.stages[name].history for name in assets)
+        first = pipeline.first_day if history else pipeline.last_day
+        run = next_of_backfill(pipeline, Run(assets, first, pipeline.last_day), with_history=True)
+        if not run:
+            return pipeline
+        for name in run.assets:
+            pipeline = Pipeline(pipeline.site)
+            run_stage(pipeline, pipeline.stages[name], days_between(run.first, run.last))
+
+
+def readings(root, table="census"):
+    """The published readings, by local time and unit."""
+    rows = read_table(root, table)
+    times = Clock(ZONE).local(rows["time"]).dt.strftime("%Y-%m-%d %H:%M")
+    return dict(zip(zip(times, rows["unit"], strict=True), rows["census"], strict=True))
+
+
 def snapshot(root, *folders):
     """The content and modification time of every file below those folders."""
     paths = [p for folder in folders for p in sorted((root / folder).rglob("*")) if p.is_file()]
@@ -124,7 +152,7 @@ def alerts(root, severity="block"):
 
 def tables(root):
     """Every published partition's rows, as read from its file, by table and day."""
-    paths = sorted(root.glob("lake/*/*.parquet"))
+    paths = sorted(root.glob("lake/[!_]*/*.parquet"))
     return {
         (p.parent.name, p.stem): digest(pq.read_table(p).to_pylist())
         for p in paths

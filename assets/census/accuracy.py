@@ -27,7 +27,12 @@ def forecast_evaluation(step: Step) -> pd.DataFrame:
     return evaluate(trials, choices, step.clock, step.settings.forecast)
 
 
-@gated_asset(tables.ISSUED_FORECASTS, reads={"forecasts": Read()}, recalls=("issued_forecasts",))
+@gated_asset(
+    tables.ISSUED_FORECASTS,
+    reads={"forecasts": Read()},
+    recalls=("issued_forecasts",),
+    is_commitment=True,
+)
 def issued_forecasts(step: Step) -> pd.DataFrame:
     """The forecasts as people got them. A later correction or backfill does not change them."""
     issued = step.issued()

@@ -1,31 +1,70 @@
 """What the inbox supplies."""
 
+from datetime import date
+
 import pandas as pd
 
-from telesched_pipeline.census import inputs
+from telesched_pipeline.census import inputs, screening
 from telesched_pipeline.census.tables.feeds import CENSUS, CONTEXT, UNITS
+from telesched_pipeline.census.units import current_units, new_names
 from telesched_pipeline.clock import days_between
+from telesched_pipeline.engine.seen_files import all_feeds
+from telesched_pipeline.engine.snapshot import Snapshot
 from telesched_pipeline.engine.stage import Source, folder_source, gated_asset
 from telesched_pipeline.engine.step import Step
+from telesched_pipeline.files import digest
+from telesched_pipeline.quality.verdicts import DOUBT
+
+_TWO_NAMES = "Two of the unit's former names have a reading, so they were two units then."
 
 
 def feed_source(name: str) -> Source:
     return Source(
-        supplied=lambda snapshot: bool(snapshot.inbox.days(name) or snapshot.lake.days(name)),
+        supplied=lambda snapshot: bool(snapshot.inbox.days(name)),
         content=lambda snapshot, day: snapshot.inbox.days(name).get(day, ""),
+        folders=(all_feeds()[name].folder,),
     )
 
 
-def feed_readings(step: Step) -> pd.DataFrame:
-    days = days_between(step.first, step.day)
-    published = step.snapshot.lake.read(step.table, days)
-    return step.snapshot.inbox.rows(step.table.name, days, published)
+def feed_readings(step: Step, table: str | None = None, first: date | None = None) -> pd.DataFrame:
+    """A feed's rows up to the step's day; by default the step's own table and days."""
+
+    def under_present_names(rows: pd.DataFrame) -> pd.DataFrame:
+        present = step.with_present_names(rows)
+        if present is rows:
+            return rows
+        former = rows["unit"].where(rows["unit"] != present["unit"])
+        names = former.groupby([present["time"], present["unit"]]).transform("nunique")
+        return present.assign(**{DOUBT: (names > 1).map({True: _TWO_NAMES})})
+
+    days = days_between(first or step.first, step.day)
+    return step.snapshot.inbox.rows(table or step.table.name, days, under_present_names)
 
 
-@gated_asset(CENSUS, source=feed_source(CENSUS.name), history=True)
+def _judged_against(snapshot: Snapshot, day: date) -> str:
+    """A day's verdict rests on its own readings, those of the days before, and the units."""
+    hashes = snapshot.inbox.days(CENSUS.name)
+    if day not in hashes:
+        return ""
+    days = days_between(day - screening.LOOKBACK, day)
+    return digest([[hashes.get(each) for each in days], snapshot.units_hash])
+
+
+@gated_asset(
+    CENSUS,
+    source=Source(feed_source(CENSUS.name).supplied, _judged_against, ("census", "units")),
+    settings=("screening",),
+    history=True,
+)
 def census(step: Step) -> pd.DataFrame:
-    """Patients present per unit and hour, from inbox/census. A missing hour has no row."""
-    return feed_readings(step)
+    """Patients present per unit and hour, from inbox/census.
+
+    A missing hour has no row, and neither has a reading that was set aside.
+    """
+    rows = feed_readings(step, first=step.first - screening.LOOKBACK)
+    doubts = screening.doubts(rows, step.snapshot.units, step.settings.screening)
+    rows[DOUBT] = doubts.fillna(rows[DOUBT]) if DOUBT in rows else doubts
+    return rows[rows["day"] >= pd.Timestamp(step.first)]
 
 
 @gated_asset(CONTEXT, source=feed_source(CONTEXT.name), history=True)
@@ -36,5 +75,8 @@ def care_context(step: Step) -> pd.DataFrame:
 
 @gated_asset(UNITS, source=folder_source(inputs.UNITS), settings=("input",))
 def units(step: Step) -> pd.DataFrame:
-    """Each unit's hospital, capacity and acuity, from inbox/units. Optional."""
-    return step.snapshot.table(inputs.UNITS)
+    """Each unit's hospital, beds, acuity, former names and dates, from inbox/units. Optional."""
+    rows = step.snapshot.table(inputs.UNITS)
+    former = pd.Series(new_names(rows), dtype="str")
+    every_name = former.index.to_series().groupby(former).agg(";".join)
+    return current_units(rows).assign(former_names=rows["unit"].map(every_name).astype("str"))

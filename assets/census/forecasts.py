@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from telesched_pipeline.census import leakage, live, status
+from telesched_pipeline.census import leakage, live
 from telesched_pipeline.census.panel import CensusPanel
 from telesched_pipeline.census.report.charts import forecast_png
 from telesched_pipeline.census.sql import sql_models
@@ -36,16 +36,6 @@ def forecast_inputs(step: Step) -> pd.DataFrame:
     """The leakage filter's output: each feature that a horizon may see, and when it was known."""
     features, grid = step.read("features"), step.read("hourly_census")
     return leakage.inputs_at_last_reading(features, grid, step.clock, step.settings)
-
-
-@gated_asset(
-    tables.FORECAST_STATUS,
-    reads={"forecast_inputs": Read(), "hourly_census": Read(lambda _: status.LOOKBACK_DAYS)},
-)
-def forecast_status(step: Step) -> pd.DataFrame:
-    """Whether each unit is open, closed, or has a feed that is silent or frozen."""
-    heard_from = set(step.read("forecast_inputs")["unit"])
-    return status.unit_status(step.read("hourly_census"), heard_from, step.clock)
 
 
 @gated_asset(tables.FORECAST_TRIALS, expires=True, **_WEEKLY, kind="lightgbm")

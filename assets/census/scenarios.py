@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 
+from telesched_pipeline.census import status
 from telesched_pipeline.census.scenarios import generators
 from telesched_pipeline.census.scenarios.history import History
 from telesched_pipeline.census.scenarios.nurses import summarise, with_nurses
@@ -49,15 +50,17 @@ def scenario_model(step: Step) -> pd.DataFrame:
 @gated_asset(
     tables.SCENARIOS,
     expires=True,
-    reads={**_HISTORY, "unit_status": Read(), "scenario_model": Read()},
+    reads={**_HISTORY, "unit_status": Read(), "forecast_status": Read(), "scenario_model": Read()},
     settings=_SETTINGS,
 )
 def scenarios(step: Step) -> pd.DataFrame:
     """Joint 21-day paths of shift census across the open units, with the nurses each needs."""
     ratios = step.read("unit_status").set_index("unit")["patients_per_nurse"]
-    history = _history(step, step.day, set(ratios.index))
+    usable = step.read("forecast_status")
+    history = _history(step, step.day, status.open_units(usable))
     generator = generators.Generator(*step.read("scenario_model").iloc[0][["model", "state"]])
-    return with_nurses(history.frame(generator.sample(history, step.settings.scenarios)), ratios)
+    paths = history.frame(generator.sample(history, step.settings.scenarios))
+    return with_nurses(status.emptied_once_closed(paths, usable), ratios)
 
 
 @gated_asset(tables.NURSE_NEED, reads={"scenarios": Read()})

@@ -72,7 +72,14 @@ def consult_volume(step: Step) -> pd.DataFrame:
     return follow_census(volume, scenarios, history, units, step.settings.roster.max_volume_change)
 
 
-@gated_asset(roster.LEDGER, **_PLANNING, settings=("roster",), kind="ortools")
+@gated_asset(
+    roster.LEDGER,
+    **_PLANNING,
+    settings=("roster",),
+    is_commitment=True,
+    outlasts_retraction=True,
+    kind="ortools",
+)
 def roster_ledger(step: Step) -> pd.DataFrame:
     """Every row ever scheduled. A month is planned once; after that only its future is mended."""
     known = step.latest(roster.LEDGER, step.day)

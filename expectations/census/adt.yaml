@@ -1,25 +1,25 @@
 - expect: expect_column_values_to_be_between
   column: admits
   min_value: 0
-  severity: block
+  severity: set_aside
   message: A count of admits is negative.
 
 - expect: expect_column_values_to_be_between
   column: discharges
   min_value: 0
-  severity: block
+  severity: set_aside
   message: A count of discharges is negative.
 
 - expect: expect_column_values_to_be_between
   column: transfers_in
   min_value: 0
-  severity: block
+  severity: set_aside
   message: A count of transfers in is negative.
 
 - expect: expect_column_values_to_be_between
   column: transfers_out
   min_value: 0
-  severity: block
+  severity: set_aside
   message: A count of transfers out is negative.
 
 - expect: expect_table_row_count_to_be_between

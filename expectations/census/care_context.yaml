@@ -1,13 +1,13 @@
 - expect: expect_column_values_to_be_between
   column: ed_census
   min_value: 0
-  severity: block
+  severity: set_aside
   message: Emergency census is negative.
 
 - expect: expect_column_values_to_be_between
   column: scheduled_surgeries
   min_value: 0
-  severity: block
+  severity: set_aside
   message: A count of surgeries is negative.
 
 - expect: expect_table_row_count_to_be_between

@@ -4,7 +4,7 @@ import pandas as pd
 
 from telesched_pipeline.census.leakage import calendar_rows
 from telesched_pipeline.census.panel import CensusPanel
-from telesched_pipeline.census.status import USABLE
+from telesched_pipeline.census.status import to_forecast
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.forecasting.calibration import chance_of_reaching
@@ -13,7 +13,7 @@ from telesched_pipeline.forecasting.predict import Trained, predict
 
 def origins(inputs: pd.DataFrame, status: pd.DataFrame, clock: Clock) -> pd.DataFrame:
     """The unit and step of each forecast to make."""
-    usable = status.loc[status["status"].isin(USABLE), ["unit"]]
+    usable = to_forecast(status)
     rows = inputs[["unit", "origin"]].drop_duplicates().merge(usable)
     return rows.assign(step=clock.step_of(rows["origin"]))
 

@@ -74,5 +74,5 @@ def _levels(grid: pd.DataFrame, day: date, settings: Monitor) -> list[tuple[obje
             settings.shift_sigmas * noise, settings.shift_share * usual, 2 * np.sqrt(usual), 2
         )
         nearest = float(np.clip(usual, adjusted.min(), adjusted.max()))
-        rows.append(("level", unit, nearest, usual - reach, usual + reach))
+        rows.append(("level", unit, max(0.0, nearest), usual - reach, usual + reach))
     return rows

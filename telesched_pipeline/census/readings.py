@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from telesched_pipeline.census.tables.feeds import ADT, CENSUS, CONTEXT
+from telesched_pipeline.census import screening
+from telesched_pipeline.census.tables.feeds import ADT, CENSUS, CONTEXT, UNITS
 from telesched_pipeline.clock import Clock, clock_of, hours_of_day
 from telesched_pipeline.config import InputSettings, Settings
 from telesched_pipeline.config.input import Summable
@@ -200,7 +201,16 @@ def read_census(path: Path, settings: Settings) -> tuple[dict[str, pd.DataFrame]
         )
     if replaced := int((census["readings"] - 1).sum()):
         unused(f"{path}: {counted(replaced, 'reading')} replaced by a later one of the same hour")
-    return feeds, clock_of(zone, dict.fromkeys(census["day"].unique(), hours_of_day(census, zone)))
+    clock = clock_of_readings(census, zone)
+    doubts = screening.doubts(census, UNITS.empty(), settings.screening)
+    for reason, rows in census.groupby(doubts):
+        first = f"{rows['unit'].iloc[0]} at {clock.text(rows['time']).iloc[0]}"
+        unused(f"{path}: {counted(len(rows), 'reading')} set aside, first for {first}. {reason}")
+    return feeds | {CENSUS.name: census[doubts.isna()]}, clock
+
+
+def clock_of_readings(census: pd.DataFrame, zone: str) -> Clock:
+    return clock_of(zone, dict.fromkeys(census["day"].unique(), hours_of_day(census, zone)))
 
 
 def _is_first_pass(rows: pd.DataFrame, labels: pd.DataFrame, clock: Clock) -> pd.Series:

@@ -1,24 +1,82 @@
-"""The list of units, from one file."""
+"""The list of units: reading it, and following a unit through its former names."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from telesched_pipeline.census.readings import FALLBACKS, HEADERS
 from telesched_pipeline.config import InputSettings
+from telesched_pipeline.errors import InputError
 from telesched_pipeline.reading.headers import Layout, read_columns
+
+_UNIT_COLUMNS = ["unit", "from_unit", "to_unit", "source", "target"]
+_FACTS = {
+    **{column: HEADERS[column] for column in ("hospital", "capacity", "acuity")},
+    "former_names": ("former_names", "former_name", "formerly", "old_name", "previous_name"),
+    "opened_on": ("opened_on", "opens_on", "opened", "opening_date", "open_date"),
+    "closed_on": ("closed_on", "closes_on", "closed", "closing_date", "close_date"),
+}
 
 
 def read_units(path: Path, settings: InputSettings) -> pd.DataFrame:
-    facts = ["hospital", "capacity", "acuity"]
-    names = {column: HEADERS[column] for column in ("unit", *facts)}
+    names = {"unit": HEADERS["unit"], **_FACTS}
     cells = read_columns(
-        path, Layout("units", names, [["unit"], facts], fallbacks=FALLBACKS), settings
+        path, Layout("units", names, [["unit"], list(_FACTS)], fallbacks=FALLBACKS), settings
     )
-    cells.fill(facts)
-    units = cells.text.where(cells.text != "")
-    units = units.assign(unit=cells.names("unit"), capacity=cells.numbers("capacity"))
-    units = units.drop_duplicates()
+    cells.fill(_FACTS)
+    units = cells.text[list(names)].where(cells.text != "")
+    units = units.assign(
+        unit=cells.names("unit"),
+        capacity=cells.numbers("capacity"),
+        opened_on=cells.dates("opened_on", optional=True),
+        closed_on=cells.dates("closed_on", optional=True),
+    ).drop_duplicates()
     cells.complain("unit", units["unit"].duplicated(), "has an earlier row that differs; keep one")
+    cells.complain("closed_on", units["closed_on"] < units["opened_on"], "is before opened_on")
+    former = _former_names(units)
+    is_taken = former.isin(units["unit"]) & (former != units["unit"].reindex(former.index))
+    cells.complain(
+        "former_names",
+        (is_taken | former.duplicated()).groupby(level=0).any(),
+        "has a name that another row has too; a name can belong to one unit only",
+    )
     cells.finish()
-    return units
+    return units.loc[units.index.intersection(cells.text.index)]
+
+
+def current_units(units: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows that an older file still has for a unit's former name."""
+    return units[~units["unit"].isin(new_names(units))]
+
+
+def new_names(units: pd.DataFrame) -> dict[str, str]:
+    """The present name for each former one, through any number of renames."""
+    former = _former_names(units)
+    pairs = zip(former, units["unit"].reindex(former.index), strict=True)
+    next_name = {old: new for old, new in pairs if old != new}
+    present = {}
+    for old, new in next_name.items():
+        passed = {old}
+        while new in next_name:
+            if new in passed:
+                raise InputError(f"inbox/units: {old} and {new} are each other's former names")
+            passed.add(new)
+            new = next_name[new]
+        present[old] = new
+    return present
+
+
+def renamed(rows: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """The rows with each unit under its present name."""
+    if not names:
+        return rows
+    columns = rows.columns.intersection(_UNIT_COLUMNS)
+    return rows.assign(**{name: rows[name].replace(dict(names)) for name in columns})
+
+
+def _former_names(units: pd.DataFrame) -> pd.Series:
+    """One entry for each name, under the label of its row."""
+    names = units["former_names"].dropna().astype("str").str.split(";").explode().astype("str")
+    names = names.str.normalize("NFC").str.replace(r"\s+", " ", regex=True).str.strip()
+    return names[names != ""]

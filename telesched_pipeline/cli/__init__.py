@@ -20,7 +20,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, and so the data
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(sites.demo, sites.init, sites.run, sites.backfill, servers.ui, servers.worker, check.check),
+    *(
+        sites.demo,
+        sites.init,
+        sites.run,
+        sites.backfill,
+        sites.retract,
+        sites.confirm,
+        servers.ui,
+        servers.worker,
+        check.check,
+    ),
     *(backtest.backtest, rosters.roster, rosters.repair, rosters.audit, deploy.deploy),
     *(clinics.noshow, clinics.book),
 )

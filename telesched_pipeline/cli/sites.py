@@ -70,10 +70,9 @@ def run(
 
     Example: telesched run my-site --date 2025-04-30
     """
-    from telesched_pipeline.engine.site import Site
-    from telesched_pipeline.orchestration.runner import bring_up_to
+    from telesched_pipeline.orchestration.runner import bring_up_to, open_site
 
-    site = Site.open(folder)
+    site = open_site(folder)
     with progress(f"Running {site.settings.name}"):
         summary = bring_up_to(site, date.date() if date else None)
     if not summary.runs:
@@ -93,17 +92,57 @@ def backfill(
 
     Example: telesched backfill my-site --from 2025-03-01 --to 2025-03-31
     """
-    from telesched_pipeline.engine.site import Site
     from telesched_pipeline.orchestration import runner
 
     if last < first:
         raise InputError("--to is before --from")
-    site = Site.open(folder)
+    site = runner.open_site(folder)
     with progress(f"Backfilling {site.settings.name}"):
         summary = runner.backfill(site, first.date(), last.date(), assets.replace(",", " ").split())
     if not summary.runs:
         console.print("Those days are up to date")
     _finish(summary, site.outbox(summary.day) / "report.html")
+
+
+def retract(
+    folder: SiteFolder,
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="Its path or name, even if it has been deleted.")
+    ],
+    undo: Annotated[bool, typer.Option("--undo", help="Let a retracted file count again.")] = False,
+) -> None:
+    """Take back a wrong input file, and make again what came of it.
+
+    Example: telesched retract my-site inbox/census/test.csv
+    """
+    from telesched_pipeline.orchestration import runner
+
+    site = runner.open_site(folder)
+    with progress(f"{'Restoring' if undo else 'Retracting'} {file}"):
+        summary = runner.retract(site, file, undo)
+    if summary:
+        _finish(summary, site.outbox(summary.day) / "report.html")
+    console.print("The site has no other input, so there is nothing to run")
+
+
+def confirm(
+    folder: SiteFolder,
+    unit: Annotated[str, typer.Argument(metavar="UNIT", help="As the alert names it.")],
+    first: First,
+    last: Annotated[
+        datetime | None, typer.Option("--to", formats=DAY, help="The last day. Default: the first.")
+    ] = None,
+) -> None:
+    """Say that a unit's surge or closure is real, so that its readings are published. Then run.
+
+    Example: telesched confirm my-site "4 West" --from 2025-03-20 --to 2025-03-21
+    """
+    from telesched_pipeline.engine.confirmation import confirm_readings
+    from telesched_pipeline.orchestration.runner import open_site
+
+    count = confirm_readings(open_site(folder), unit, first.date(), (last or first).date())
+    console.print(f"Confirmed {count:,} readings of {unit}, at the end of telesched.toml")
+    run(folder)
 
 
 def _finish(summary: "Summary", report: Path) -> None:

@@ -18,6 +18,7 @@ from telesched_pipeline.config.nursing import (
 )
 from telesched_pipeline.config.operations import AlertSettings, PlatformSettings, WarehouseSettings
 from telesched_pipeline.config.roster import MONTH_PATTERN, DemandSettings, RosterSettings
+from telesched_pipeline.config.screening import ScreeningSettings
 from telesched_pipeline.config.supplies import SupplySettings
 
 __all__ = [
@@ -39,7 +40,7 @@ __all__ = [
 
 # Each module here has a .toml file beside it, with its part of the file that `init` writes.
 _TEMPLATE_PARTS = (
-    "site", "input", "operations", "calendar", "forecast", "nursing", "float_pool",
+    "site", "input", "operations", "calendar", "screening", "forecast", "nursing", "float_pool",
     "appointments", "supplies", "roster",
 )  # fmt: skip
 
@@ -52,6 +53,7 @@ class Settings(Section):
     catch_up_days: int = Field(14, ge=0)
     input: InputSettings = InputSettings()
     calendar: CalendarSettings = CalendarSettings.model_construct()  # `holidays` loads slowly
+    screening: ScreeningSettings = ScreeningSettings()
     forecast: ForecastSettings = ForecastSettings()
     scenarios: ScenarioSettings = ScenarioSettings()
     nursing: NursingSettings = NursingSettings()

@@ -41,11 +41,15 @@ def validated(model: type[S], values: object, where: str) -> S:
         raise InputError("\n".join(lines)) from None
 
 
+def read_settings_text(path: Path) -> str:
+    """A file that a person edits: UTF-8, or UTF-16 as Windows editors save it."""
+    raw = path.read_bytes()
+    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+
+
 def load_toml(model: type[S], path: Path) -> S:
     try:
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        values = tomllib.loads(text)
+        values = tomllib.loads(read_settings_text(path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:

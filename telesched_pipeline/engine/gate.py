@@ -1,28 +1,32 @@
 """The gate: compute, validate, and only then publish.
 
 Dagster's blocking checks run after a table is written, and a later run would consume it. Here a
-failing day goes to quarantine, and stays held for everything downstream until it passes.
+failing day goes to quarantine, and stays held for everything downstream until it passes. Rows
+that fail an expectation of severity `set_aside` go there alone, and the rest of the day goes on.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Literal
 
 import pandas as pd
+import pyarrow as pa
 
-from telesched_pipeline.clock import days_between
-from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.clock import days_between, unbroken_ranges
+from telesched_pipeline.engine.pipeline import ALL_IS_USED, Pipeline
 from telesched_pipeline.engine.retention import prune
 from telesched_pipeline.engine.stage import Stage
 from telesched_pipeline.engine.watch import UNREADABLE, track_quarantine
-from telesched_pipeline.errors import InputError
+from telesched_pipeline.errors import DamagedFileError, InputError
 from telesched_pipeline.files import hashes_by_day
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.lake.store import Record
 from telesched_pipeline.page.tables import OUTBOX
 from telesched_pipeline.quality.alerts import Alert, warning_alerts
-from telesched_pipeline.quality.suites import parse_suite, suite_text, validate
+from telesched_pipeline.quality.suites import parse_suite, suite_text
+from telesched_pipeline.quality.verdicts import PLAUSIBLE, Verdict, conformed, validate
+from telesched_pipeline.reading import notes
 
 _MOST_DAYS_AT_ONCE = 120  # bounds memory on a first load
 
@@ -48,13 +52,9 @@ def run_stage(
     causes = {day: _waits_for(pipeline, stage, day) for day in days}
     stale = {stage.partition(d) for d in days if not causes[d] and not pipeline.is_fresh(stage, d)}
     news: dict[date, list[Finding]] = {}
-    for first, last in _batches(sorted(stale), _MOST_DAYS_AT_ONCE if stage.history else 1):
+    for first, last in unbroken_ranges(sorted(stale), _MOST_DAYS_AT_ONCE if stage.history else 1):
         news |= _compute_and_judge(pipeline, stage, first, last)
-    if (
-        stage.table is OUTBOX
-        and news
-        and max(news) >= max(pipeline.lake.days(stage.name), default=date.max)
-    ):
+    if stage.table is OUTBOX and pipeline.newest(stage.name) in news:
         prune(pipeline, max(news))
     outcomes = []
     for day in days:
@@ -72,14 +72,35 @@ def run_stage(
 
 def _warn(pipeline: Pipeline, stage: Stage, news: dict[date, list[Finding]]) -> list[Alert]:
     """An output's newest warnings stand until a day is without them. Others are single events."""
-    log, newest = pipeline.site.alert_log, max(pipeline.lake.days(stage.name), default=None)
+    log, newest = pipeline.site.alert_log, pipeline.newest(stage.name)
     if stage.history or newest not in news or pipeline.held(stage.name, newest):
-        return log.once(warning_alerts(stage.name, news))
+        return log.once(_warnings(stage.name, news))
     record = pipeline.record(stage.name, newest)
-    standing = warning_alerts(stage.name, {newest: record.findings if record else ()})
+    standing = _warnings(stage.name, {newest: record.findings if record else ()})
     causes = {alert.expectation + alert.message: alert for alert in standing}
-    over = [a for a in warning_alerts(stage.name, news) if a.expectation + a.message not in causes]
+    over = [a for a in _warnings(stage.name, news) if a.expectation + a.message not in causes]
     return log.once(over) + log.track(f"warn {stage.name}", causes)
+
+
+def _warnings(table: str, findings: Mapping[date, Sequence[Finding]]) -> list[Alert]:
+    """An alert for each finding that lets its day through."""
+    set_aside = {
+        found.message
+        for each in findings.values()
+        for found in each
+        if found.severity == "set_aside"
+    }
+    alerts = []
+    for alert in warning_alerts(table, findings):
+        if alert.message in set_aside:
+            remedy = f"See quarantine/{table}/{alert.day}.set-aside.csv, and correct the input."
+            if alert.expectation == PLAUSIBLE:
+                remedy += " If the readings are real, let them through with `telesched confirm`."
+            alert = replace(
+                alert, holds="Those rows are set aside, and become gaps.", remedy=remedy
+            )
+        alerts.append(alert)
+    return alerts
 
 
 def _waits_for(pipeline: Pipeline, stage: Stage, day: date) -> str:
@@ -90,16 +111,6 @@ def _waits_for(pipeline: Pipeline, stage: Stage, day: date) -> str:
     return f"{missing[0]} has not been published" if missing else ""
 
 
-def _batches(days: Sequence[date], max_days: int) -> Iterator[tuple[date, date]]:
-    """The first and last day of each unbroken run of at most `max_days` days."""
-    start = 0
-    for index, day in enumerate(days):
-        ends = index + 1 == len(days) or days[index + 1] != day + timedelta(1)
-        if ends or index + 1 - start == max_days:
-            yield days[start], day
-            start = index + 1
-
-
 def _compute_and_judge(
     pipeline: Pipeline, stage: Stage, first: date, last: date
 ) -> dict[date, list[Finding]]:
@@ -107,40 +118,77 @@ def _compute_and_judge(
     step, table = pipeline.step(stage, first, last), stage.table
     days = days_between(step.first, step.day)
     provenance = {day: pipeline.provenance(stage, day) for day in days}
+    position = pipeline.inbox.files.record.position
     suite = parse_suite(table, suite_text(stage.name, pipeline.site.root))
     try:
-        computed = stage.compute(step)
+        with notes.collecting() as unused:
+            computed = stage.compute(step)
+    except DamagedFileError:
+        raise
     except InputError as error:
         finding = Finding(UNREADABLE, "block", 1, error.without_values)
         problems = pd.DataFrame({"problem": str(error).splitlines()})
         for day in days:
-            pipeline.lake.hold(
-                stage.name, day, problems, Record(provenance[day], "", 0, (finding,))
-            )
+            record = Record(provenance[day], "", 0, (finding,), position)
+            pipeline.lake.hold(stage.name, day, problems, record)
         return {day: [finding] for day in days}
 
-    frame = table.conform(
-        computed if stage.history else computed.assign(day=pd.Timestamp(step.day))
+    frame, doubts = conformed(
+        table, computed if stage.history else computed.assign(day=pd.Timestamp(step.day))
     )
-    verdicts = validate(table, suite, frame, days)
-    verdicts[step.day].findings.extend(step.findings)
-    rows, contents = table.to_arrow(frame), hashes_by_day(frame)
+    verdicts = validate(table, suite, frame, days, pipeline.clock, doubts)
+    verdicts[step.day].findings += step.findings
+    for text in unused:
+        within_site = text.replace(f"{pipeline.site.root}/", "")
+        verdicts[step.day].findings.append(Finding(ALL_IS_USED, "warn", 1, within_site))
+    kept = frame.drop([row for verdict in verdicts.values() for row in verdict.set_aside])
+    rows, contents = table.to_arrow(kept), hashes_by_day(kept)
     news = {}
     for day, verdict in verdicts.items():
-        start, end = (
-            int(frame["day"].searchsorted(pd.Timestamp(day), s)) for s in ("left", "right")
+        start, end = _span(kept, day)
+        record = Record(
+            provenance=provenance[day].with_recalled(step.recalled),
+            content=contents.get(day, ""),
+            rows=end - start,
+            findings=tuple(verdict.findings),
+            position=position,
         )
-        made_from = provenance[day].with_recalled(step.recalled)
-        record = Record(made_from, contents.get(day, ""), end - start, (*verdict.findings,))
-        news[day] = [
-            found for found in verdict.findings if found not in _standing(pipeline, stage, day)
-        ]
-        if any(finding.blocks for finding in verdict.findings):
-            failed = ["; ".join(verdict.failed_rows.get(row, [])) for row in range(start, end)]
-            pipeline.lake.hold(stage.name, day, frame[start:end].assign(failed=failed), record)
+        standing = _standing(pipeline, stage, day)
+        news[day] = [found for found in verdict.findings if found not in standing]
+        if verdict.blocks:
+            # The day's own alert names the rows that fail.
+            news[day] = [found for found in news[day] if found.severity != "set_aside"]
+            everything = range(*_span(frame, day))
+            pipeline.lake.hold(stage.name, day, _marked(frame, everything, verdict), record)
         else:
-            pipeline.lake.publish(stage.name, day, rows.slice(start, end - start), record)
+            left_out = (
+                _marked(frame, sorted(verdict.set_aside), verdict) if verdict.set_aside else None
+            )
+            pipeline.lake.set_aside(stage.name, day, left_out)
+            _publish(pipeline, stage, day, rows.slice(start, end - start), record)
     return news
+
+
+def _span(frame: pd.DataFrame, day: date) -> tuple[int, int]:
+    """Where the day's rows start and end, in a frame that is in order."""
+    days, moment = frame["day"], pd.Timestamp(day)
+    return int(days.searchsorted(moment, "left")), int(days.searchsorted(moment, "right"))
+
+
+def _marked(frame: pd.DataFrame, rows: Sequence[int], verdict: Verdict) -> pd.DataFrame:
+    """Those rows, with a column for the expectations that each one failed."""
+    failed = ["; ".join(verdict.failed_rows.get(row, [])) for row in rows]
+    return frame.loc[list(rows)].assign(failed=failed)
+
+
+def _publish(pipeline: Pipeline, stage: Stage, day: date, rows: pa.Table, record: Record) -> None:
+    """A replaced version is kept where it could not be computed again from the lake."""
+    before = pipeline.lake.record(stage.name, day)
+    if before and before.content == record.content and stage.is_commitment:
+        record = replace(record, position=before.position)
+    elif before and before.content != record.content and (stage.source or stage.recalls):
+        pipeline.lake.keep_replaced(stage.name, day)
+    pipeline.lake.publish(stage.name, day, rows, record)
 
 
 def _standing(pipeline: Pipeline, stage: Stage, day: date) -> list[Finding]:

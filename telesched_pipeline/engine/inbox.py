@@ -1,53 +1,49 @@
-"""A site's inbox: which days its files cover, and their rows. The files are never modified."""
+"""A site's inputs as tables: the rows of the files that count, merged in the record's order."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from telesched_pipeline.branches import all_inputs
 from telesched_pipeline.clock import Clock
-from telesched_pipeline.engine.parsed import Cache, Part
-from telesched_pipeline.engine.site import Site
-from telesched_pipeline.errors import InputError
-from telesched_pipeline.files import code_version, digest, file_digest
-from telesched_pipeline.reading.containers import is_half_written, visible_files
-from telesched_pipeline.reading.inputs import (
-    Derivation,
-    Feed,
-    Input,
-    ReadOptions,
-    TableInput,
-    Tables,
-)
+from telesched_pipeline.engine.damage import tell_of_damage
+from telesched_pipeline.engine.parsed import Parsed, Part
+from telesched_pipeline.engine.record import SeenFile
+from telesched_pipeline.engine.seen_files import SeenFiles, all_feeds
+from telesched_pipeline.errors import DamagedFileError, InputError
+from telesched_pipeline.files import digest
+from telesched_pipeline.reading.inputs import Feed, TableInput, Tables
 
-_DERIVED = "derived"
+# Puts each unit under its present name, before rows with the same key are merged.
+Rename = Callable[[pd.DataFrame], pd.DataFrame]
 
 
-def all_feeds() -> dict[str, Feed]:
-    """By the name of the table that each one fills."""
-    return {each.table.name: each for each in all_inputs().values() if isinstance(each, Feed)}
+class _Readings(NamedTuple):
+    """A part, and the days of it that count. Derived readings have a feed in place of a file."""
+
+    source: SeenFile | Feed
+    part: Part
+    days: dict[date, str]
 
 
 @dataclass
 class _Scan:
-    parts: list[Part] = field(default_factory=list)
+    readings: dict[str, list[_Readings]] = field(default_factory=lambda: defaultdict(list))
+    oddities: dict[str, dict[str, int]] = field(default_factory=dict)
     unreadable: list[tuple[str, InputError]] = field(default_factory=list)
 
 
 class Inbox:
     """What the inbox held when first asked. Make a new one to see later files."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        zone = site.settings.timezone
-        self._cache = Cache(site.root / "cache" / digest([zone, code_version()]), zone)
-        self._files: dict[str, list[Path]] = {}
-        self._cut: dict[str, list[Path]] = {}
+    def __init__(self, files: SeenFiles) -> None:
+        self.files = files
 
     @property
     def unreadable(self) -> list[tuple[str, InputError]]:
@@ -56,15 +52,26 @@ class Inbox:
 
     def half_written(self) -> list[tuple[str, Path]]:
         """The folder and path of each file that is passed over until it is complete."""
-        for folder in sorted(self._site.inbox("").glob("*/")):
-            self.oldest_first(folder.name)
-        return [(folder, path) for folder, paths in self._cut.items() for path in paths]
+        listings = self.files.listings.items()
+        return [(folder, path) for folder, each in listings for path in each.half_written]
+
+    def unused(self) -> list[tuple[SeenFile, list[str]]]:
+        """For each file that is present and counts, oldest first, what its reader did not use."""
+        site_root = f"{self.files.site.root}/"
+        found = []
+        for file in (
+            file for file in self.files.record.files if file.state == "present" and file.counts
+        ):
+            parsed = self.files.stored(file)
+            texts = [text.replace(site_root, "") for text in (parsed.unused if parsed else ())]
+            found.append((file, texts))
+        return found
 
     def hours(self, table: str) -> dict[date, set[int]]:
         """For each day, the local hours at which the files that cover it have readings."""
         hours: dict[date, set[int]] = {}
-        for part in self._parts(table):
-            for day in part.days:
+        for _, part, days in self._scan.readings[table]:
+            for day in days:
                 hours.setdefault(day, set()).update(part.hours)
         return hours
 
@@ -72,125 +79,163 @@ class Inbox:
         """A hash of what the files say about each day."""
         return self._day_hashes.get(table, {})
 
+    def days_by_file(self, table: str) -> dict[SeenFile, list[date]]:
+        readings = self._scan.readings[table]
+        return {e.source: sorted(e.days) for e in readings if isinstance(e.source, SeenFile)}
+
     def oddities(self, table: str) -> dict[str, int]:
-        return {text: n for part in self._parts(table) for text, n in part.oddities.items()}
+        """What was counted as odd in deriving the feed from its records."""
+        return self._scan.oddities.get(table, {})
 
-    def rows(self, table: str, days: Sequence[date], published: pd.DataFrame) -> pd.DataFrame:
-        """The days' readings. Where files overlap, the newer one wins.
-
-        `published` rows stay for the hours that no file covers any more, so that archiving or
-        overwriting an export loses nothing.
-        """
-        wanted = set(days)
-        within = [("day", ">=", pd.Timestamp(min(days))), ("day", "<=", pd.Timestamp(max(days)))]
-        files = [part.cache for part in self._parts(table) if wanted & part.days.keys()]
-        rows = pd.concat(
-            [published.iloc[:0], *(pd.read_parquet(f, filters=within) for f in files)],
-            ignore_index=True,
-        )
-        kept = published[~published["time"].isin(rows["time"])]
-        return pd.concat([kept, rows]).drop_duplicates(["time", "unit"], keep="last")
+    def rows(
+        self,
+        table: str,
+        days: Sequence[date],
+        renamed: Rename = lambda rows: rows,
+    ) -> pd.DataFrame:
+        """The days' readings. For each key and column, the newest file that has a value wins."""
+        contract, wanted = all_feeds()[table].table, set(days)
+        parts = [contract.empty()]
+        for readings in self._scan.readings[table]:
+            if counted := wanted & readings.days.keys():
+                rows = self._read(readings, min(counted), max(counted))
+                parts.append(rows[rows["day"].isin(pd.to_datetime(sorted(counted)))])
+        rows = renamed(pd.concat(parts, ignore_index=True))
+        return rows.groupby(list(contract.key), as_index=False).last() if len(rows) else rows
 
     def content(self, folder: str) -> str:
-        """A hash of the folder's files; empty if it has none."""
-        files = [file_digest(path) for path in self.oldest_first(folder)]
-        return digest(files) if files else ""
+        """A hash of the folder's files that count; empty if it has none."""
+        files = self.files.counted(all_inputs()[folder])
+        contents = [file.content + "-" * (file.state == "overwritten") for file in files]
+        return digest(contents) if files else ""
 
-    def table(self, declared: TableInput, clock: Clock) -> pd.DataFrame:
+    def oldest_first(self, folder: str) -> list[Path]:
+        """The folder's files that are present and count."""
+        files = self.files.counted(all_inputs()[folder])
+        return [self.files.site.root / file.path for file in files if file.state == "present"]
+
+    def table(
+        self, declared: TableInput, clock: Clock, renamed: Rename = lambda rows: rows
+    ) -> pd.DataFrame:
         """The rows of the input's files. Where they overlap, the newest file wins."""
-        options, paths = self.options(declared, clock), self.oldest_first(declared.folder)
-        parts = [
-            self._cache.whole(
-                self._key(file_digest(path), declared, options),
-                partial(declared.read, path, options),
-            )
-            for path in (paths if declared.key else paths[-1:])
-        ]
-        rows = pd.concat(parts, ignore_index=True)
+        files = self.files.counted(declared)
+        if not files:
+            return declared.table.empty()
+        parts = {
+            file: self.files.rows(file, self.files.parsed(file, clock).parts[0], Part.rows, clock)
+            for file in (files if declared.key else files[-1:])
+        }
+        rows = renamed(pd.concat(_without_withdrawn(parts), ignore_index=True))
         return rows.drop_duplicates(list(declared.key), keep="last") if declared.key else rows
 
-    def options(self, declared: Input, clock: Clock | None = None) -> ReadOptions:
-        settings = self._site.settings
-        clock = clock or Clock(settings.timezone)
-        key = self._site.patient_key() if declared.has_patients else b""
-        return ReadOptions(settings, clock, clock.today(), key)
+    def spent(self) -> Iterator[Path]:
+        return self.files.spent({_derived_name(feed) for feed in all_feeds().values()})
 
-    def oldest_first(self, table: str) -> list[Path]:
-        if table not in self._files:
-            folder = self._site.inbox(table)
-            folders = [folder, *(p for p in folder.rglob("[!.]*") if p.is_dir())]
-            stamps = {
-                path: path.stat().st_mtime_ns for each in folders for path in visible_files(each)
-            }
-            cut = {path for path, stamp in stamps.items() if _is_half_written(path, stamp)}
-            self._cut[table] = sorted(cut)
-            self._files[table] = sorted(stamps.keys() - cut, key=lambda path: (stamps[path], path))
-        return self._files[table]
-
-    def spent_cache(self) -> list[Path]:
-        folders = [folder.name for folder in self._site.inbox("").glob("*/")]
-        present = {file_digest(path) for folder in folders for path in self.oldest_first(folder)}
-        return self._cache.spent(present, self._scan.parts)
-
-    def _key(self, content: str, declared: Input, options: ReadOptions, *terms: object) -> str:
-        settings = options.settings.model_dump(mode="json", include=set(declared.settings))
-        secret = digest(options.patient_key)
-        return Cache.key(content, declared.folder, settings, options.clock, secret, *terms)
-
-    def _parts(self, table: str) -> list[Part]:
-        return [part for part in self._scan.parts if part.table == table and part.days]
+    def _read(self, readings: _Readings, first: date, last: date) -> pd.DataFrame:
+        source, part, _ = readings
+        if isinstance(source, SeenFile):
+            return self.files.rows(source, part, lambda each: each.rows(first, last))
+        try:
+            return part.rows(first, last)
+        except DamagedFileError as error:
+            self._forget_derived(source, error)
+        self._derived(source)
+        return part.rows(first, last)
 
     @cached_property
     def _day_hashes(self) -> dict[str, dict[date, str]]:
         found: dict[str, dict[date, list[str]]] = defaultdict(lambda: defaultdict(list))
-        for part in self._scan.parts:
-            for day, content in part.days.items():
-                found[part.table][day].append(content)
+        for table, readings in self._scan.readings.items():
+            for day, content in (item for each in readings for item in each.days.items()):
+                found[table][day].append(content)
         return {t: {day: digest(all_) for day, all_ in days.items()} for t, days in found.items()}
 
     @cached_property
     def _scan(self) -> _Scan:
         scan = _Scan()
-
-        def add(feed: str, parts: Callable[[], list[Part]]) -> None:
+        for name, feed in all_feeds().items():
+            for file in self.files.counted(feed):
+                try:
+                    parsed: Parsed | None = self.files.parsed(file)
+                except DamagedFileError:
+                    raise
+                except InputError as error:
+                    scan.unreadable.append((name, error))
+                    parsed = self.files.stored(file)  # what was published of it stays
+                for part in parsed.parts if parsed else ():
+                    days = {day: each for day, each in part.days.items() if not file.refuses(day)}
+                    if days:
+                        scan.readings[part.table].append(_Readings(file, part, days))
+        for name, feed in all_feeds().items():
             try:
-                scan.parts += parts()
+                derived = self._derived(feed)
+            except DamagedFileError:
+                raise
             except InputError as error:
-                scan.unreadable.append((feed, error))
-
-        for name, feed in all_feeds().items():
-            for path in self.oldest_first(feed.folder):
-                add(name, partial(self._parsed, path, feed))
-        for name, feed in all_feeds().items():
-            if derivation := feed.derivation:
-                records = [part.cache for part in scan.parts if part.table == derivation.records]
-                if records:
-                    add(name, partial(self._derived, feed, derivation, records))
+                scan.unreadable.append((name, error))
+                derived = self.files.cache.get(_derived_name(feed))
+            if derived:
+                scan.oddities[name] = derived.oddities
+                for part in (part for part in derived.parts if part.days):
+                    scan.readings[part.table].append(_Readings(feed, part, part.days))
         return scan
 
-    def _parsed(self, path: Path, feed: Feed) -> list[Part]:
-        options = self.options(feed)
-        records = feed.derivation.records if feed.derivation else ""
-        key = self._key(file_digest(path), feed, options)
-        return self._cache.parts(key, lambda _: feed.read(path, options), records)
-
-    def _derived(self, feed: Feed, derivation: Derivation, records: list[Path]) -> list[Part]:
-        options = self.options(feed)
+    def _derived(self, feed: Feed) -> Parsed | None:
+        """The readings that follow from all of the feed's records together."""
+        if not (derivation := feed.derivation):
+            return None
+        stored = ((file, self.files.stored(file)) for file in self.files.counted(feed))
+        records = [
+            (file, part)
+            for file, parsed in stored
+            for part in (parsed.parts if parsed else ())
+            if part.table == derivation.records
+        ]
+        if not records:
+            return None
         # A feed that has files of its own takes nothing from another's records.
         supplied = [
             name
             for name, other in all_feeds().items()
-            if other is not feed and self.oldest_first(other.folder)
+            if other is not feed and any(f.state != "inherited" for f in self.files.counted(other))
         ]
 
         def derive(tally: Counter[str]) -> Tables:
-            tables = derivation.derive(list(map(pd.read_parquet, records)), options, tally)
+            frames = [self.files.rows(file, part, Part.rows) for file, part in records]
+            tables = derivation.derive(frames, self.files.options(feed), tally)
             return {name: rows for name, rows in tables.items() if name not in supplied}
 
-        key = self._key(_DERIVED, feed, options, [path.name for path in records], supplied)
-        return self._cache.parts(key, derive)
+        terms = digest([self.files.terms(feed), [part.path.name for _, part in records], supplied])
+        try:
+            cached = self.files.cache.get(_derived_name(feed))
+        except DamagedFileError as error:
+            self._forget_derived(feed, error)
+            cached = None
+        if cached and cached.terms == terms:
+            return cached
+        return self.files.cache.put(_derived_name(feed), terms, derive)
+
+    def _forget_derived(self, feed: Feed, error: DamagedFileError) -> None:
+        tell_of_damage(self.files.site, error.path)
+        self.files.cache.index(_derived_name(feed)).unlink(missing_ok=True)
 
 
-@lru_cache(100_000)
-def _is_half_written(path: Path, _changed: int) -> bool:
-    return is_half_written(path)
+def _derived_name(feed: Feed) -> str:
+    return f"{feed.folder}-derived"
+
+
+def _without_withdrawn(parts: dict[SeenFile, pd.DataFrame]) -> list[pd.DataFrame]:
+    """An export that overwrites another replaces it over the dates that it spans.
+
+    So a booking that has been deleted goes, and the history that a rolling export drops stays.
+    """
+    spans: dict[str, list[tuple[pd.Timestamp, pd.Timestamp]]] = defaultdict(list)
+    kept = []
+    for file, rows in reversed(parts.items()):
+        remaining = rows
+        for first, last in spans[file.name] if file.state == "overwritten" else ():
+            remaining = remaining[~remaining["date"].between(first, last)]
+        if "date" in rows and len(rows):
+            spans[file.name].append((rows["date"].min(), rows["date"].max()))
+        kept.append(remaining)
+    return kept[::-1]

@@ -1,31 +1,79 @@
 """A site's state as the asset graph sees it: what applies, what is fresh, what is held back."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 from telesched_pipeline.clock import days_between
+from telesched_pipeline.engine.damage import tell_of_damage
 from telesched_pipeline.engine.site import Site
 from telesched_pipeline.engine.snapshot import Snapshot
 from telesched_pipeline.engine.stage import Stage, all_stages
 from telesched_pipeline.engine.step import Step, Window
-from telesched_pipeline.files import code_version, digest
+from telesched_pipeline.errors import DamagedFileError
+from telesched_pipeline.files import code_version, digest, write_whole
 from telesched_pipeline.lake.store import Provenance, Record
+from telesched_pipeline.page.tables import OUTBOX
 from telesched_pipeline.quality.alerts import Alert
 from telesched_pipeline.quality.health import Check, Health
 from telesched_pipeline.quality.suites import suite_text
 
 ABSENT = "absent"
+ALL_IS_USED = "all_is_used"
+
+
+def unused_alert(folder: str, text: str) -> Alert:
+    remedy = "Look into it if it is unexpected; `telesched check` shows how the file is read."
+    return Alert(
+        severity="warn", table=folder, expectation=ALL_IS_USED, message=text, remedy=remedy
+    )
 
 
 class Pipeline(Snapshot):
     """A snapshot with the asset graph, for planning or for one step."""
 
     def __init__(self, site: Site) -> None:
-        super().__init__(site)
+        super().__init__(site, self._take_away)
         self.stages = all_stages()
         self._terms: dict[str, tuple[dict[str, Any], str]] = {}
         self._provenance: dict[tuple[str, date], Provenance] = {}
+
+    def _take_away(self, table: str, day: date, path: Path) -> None:
+        """Move a damaged file of the lake to the quarantine, so that its day is made again."""
+        stage = self.stages[table]
+        if stage.is_commitment and path.suffix == ".parquet":
+            raise DamagedFileError(
+                path,
+                "people have acted on it, so it is not made again by itself. Restore it from a"
+                " backup, or move it away to go on without it",
+            )
+        backfill = "" if stage.history else f"If {day} is not run again by itself, backfill it."
+        tell_of_damage(self.site, path, backfill)
+        with suppress(FileNotFoundError):  # another process was first
+            content = path.read_bytes()
+            name = f"{day}.{digest(content)}{path.suffix}"
+            write_whole(self.site.root / "quarantine" / "damaged" / table / name, content)
+            path.unlink()
+        if not stage.history:  # a recent day without its outbox is run again
+            self.lake.path(OUTBOX.name, day).unlink(missing_ok=True)
+
+    def damaged_files(self) -> list[tuple[Path, int]]:
+        """The files that were found damaged and taken away, each with the time."""
+        paths = sorted(self.site.root.glob("quarantine/damaged/*/*"))
+        return [(path, path.stat().st_mtime_ns) for path in paths]
+
+    def verify(self, name: str, days: Sequence[date]) -> None:
+        """Read the table's files of those days, so that any that is damaged is made again."""
+        stage = self.stages[name]
+        for day in sorted(set(map(stage.partition, days))):
+            try:
+                self.lake.read(stage.table, [day])
+            except DamagedFileError as error:
+                if error.path.exists():
+                    raise
 
     @cached_property
     def active(self) -> dict[str, Stage]:
@@ -118,15 +166,26 @@ class Pipeline(Snapshot):
             and not entry["scope"].startswith(("gate", "warn"))
             and entry["table"] != stage.name
         ]
+        troubles += self.unused_in_newest_files() if is_latest else []
         feeds = {each.label: min(each.last_day, day) for each in self.arrivals()}
         return Health(checks, troubles, feeds)
+
+    def unused_in_newest_files(self) -> list[Alert]:
+        """What each input's newest file has that is not used."""
+        newest = {file.folder: (file, texts) for file, texts in self.inbox.unused()}
+        return [
+            unused_alert(file.folder, text) for file, texts in newest.values() for text in texts
+        ]
 
     def terms(self, stage: Stage) -> tuple[dict[str, Any], str]:
         """The settings and the suite that the asset's result depends on."""
         if stage.name not in self._terms:
             settings = self.settings.model_dump(mode="json", include=set(stage.settings))
             suite = digest(suite_text(stage.name, self.site.root))
-            self._terms[stage.name] = {**settings, "daily": self.clock.daily}, suite
+            settings["daily"] = self.clock.daily
+            if self.new_names:
+                settings["former names"] = self.new_names
+            self._terms[stage.name] = settings, suite
         return self._terms[stage.name]
 
     def provenance(self, stage: Stage, day: date) -> Provenance:

@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from telesched_pipeline.clock import days_between
+from telesched_pipeline.clock import days_between, unbroken_ranges
 from telesched_pipeline.engine.pipeline import ABSENT, Pipeline
 from telesched_pipeline.engine.settled import Settled
 from telesched_pipeline.engine.stage import Stage
-from telesched_pipeline.errors import InputError
+from telesched_pipeline.errors import UsageError
 from telesched_pipeline.page.tables import OUTBOX
 
 
@@ -123,6 +123,26 @@ def _assets_of_run(
     return tuple(included)
 
 
+def runs_of(pipeline: Pipeline, days: Mapping[str, set[date]]) -> list[Run]:
+    """Runs that cover just those days of each asset, one for each unbroken range."""
+    assets: dict[tuple[date, date], list[str]] = {}
+    for name in (name for name in pipeline.stages if name in days):
+        for span in unbroken_ranges(sorted(days[name])):
+            assets.setdefault(span, []).append(name)
+    return [Run(tuple(names), first, last) for (first, last), names in sorted(assets.items())]
+
+
+def without_data(pipeline: Pipeline, days: Mapping[str, set[date]]) -> list[Run]:
+    """Runs that cover those of the partitions that are not in the lake."""
+    lacking = {
+        name: {
+            day for day in each if not pipeline.record(name, day) and day <= pipeline.clock.today()
+        }
+        for name, each in days.items()
+    }
+    return runs_of(pipeline, lacking)
+
+
 def output_days(pipeline: Pipeline, day: date) -> list[date]:
     """`day`, and the recent days since the site's first output that were missed or held back."""
     since = min(pipeline.lake.days(OUTBOX.name), default=day)
@@ -145,7 +165,7 @@ def selected(pipeline: Pipeline, selection: Sequence[str]) -> tuple[str, ...]:
                 if name in pipeline.stages
                 else "no such asset"
             )
-            raise InputError(f"{name}: {why}. The site has {', '.join(sorted(above))}")
+            raise UsageError(f"{name}: {why}. The site has {', '.join(sorted(above))}")
         chosen |= {name} | (above[name] if term.startswith("+") else set())
         chosen |= {other for other in above if term.endswith("+") and name in above[other]}
     return tuple(name for name in pipeline.active if name in chosen)

@@ -1,8 +1,8 @@
-"""Removing what is large, old, and can be made again by a backfill."""
+"""Removing what is old: large tables that a backfill can make again, and replaced versions."""
 
 import time
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from telesched_pipeline.engine.pipeline import Pipeline
@@ -29,7 +29,10 @@ def _spent(pipeline: Pipeline, oldest: date) -> Iterator[Path]:
             yield lake.path(name, day)
             for export in (each for each in all_exports() if each.table.name == name):
                 yield pipeline.site.outbox(day) / export.file
-    yield from pipeline.inbox.spent_cache()
+    yield from pipeline.inbox.spent()
+    yield from root.glob("cache/" + "[0-9a-f]" * 20 + "/*")  # where format 1 kept parsed files
+    retention = timedelta(pipeline.settings.platform.retention_days)
+    yield from lake.replaced_before(datetime.now(UTC) - retention)
     yield from root.glob("locks/run-*")
     for drafts in ("cache/.*.tmp", "lake/*/.*.tmp", "quarantine/*/.*.tmp"):
         yield from root.glob(drafts)

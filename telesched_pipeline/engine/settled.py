@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
 
+from telesched_pipeline.engine.damage import tell_of_damage
 from telesched_pipeline.engine.pipeline import Pipeline
 from telesched_pipeline.files import code_version, digest, write_whole
 
@@ -17,7 +18,14 @@ class Settled:
     def __init__(self, pipeline: Pipeline, days: Sequence[date]) -> None:
         self._pipeline, self._days = pipeline, days
         self._path = pipeline.site.root / "cache" / "settled.json"
-        self._noted = json.loads(self._path.read_bytes()) if self._path.exists() else {}
+        try:
+            self._noted = dict(json.loads(self._path.read_bytes()))
+        except FileNotFoundError:
+            self._noted = {}
+        except (ValueError, TypeError):
+            tell_of_damage(pipeline.site, self._path)
+            self._path.unlink(missing_ok=True)
+            self._noted = {}
 
     def doubtful(self) -> list[date]:
         """The days from the first whose stamp has changed. Later ones look back on it."""

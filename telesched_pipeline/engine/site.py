@@ -1,8 +1,11 @@
 """A site: the one folder that holds a deployment's settings, inputs and outputs."""
 
+import contextlib
 import os
+import re
 import secrets
 import tempfile
+import tomllib
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,6 +15,7 @@ from filelock import BaseFileLock, FileLock
 
 from telesched_pipeline.branches import all_inputs, load_settings, settings_of
 from telesched_pipeline.config import Settings, settings_template
+from telesched_pipeline.config.base import read_settings_text
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import write_whole
 from telesched_pipeline.quality.alerts import AlertLog
@@ -33,6 +37,28 @@ class Site:
         if not (root / SETTINGS_FILE).is_file():
             raise InputError(f"{root} has no {SETTINGS_FILE}; make it with `telesched init {root}`")
         return cls(root.resolve(), load_settings(root / SETTINGS_FILE))
+
+    @classmethod
+    def for_alerts(cls, root: Path) -> Self:
+        """A site whose settings do not open, with as much of them as says where alerts go."""
+        try:
+            text = read_settings_text(root / SETTINGS_FILE)
+        except UnicodeDecodeError:
+            text = (root / SETTINGS_FILE).read_text(encoding="latin-1")
+        except OSError:
+            text = ""
+        # Line by line, so that a slip on one line loses no other.
+        section, kept = "", list[str]()
+        for statement in re.findall(r"(?m)^[ \t]*(\[.*|\w+[ \t]*=[ \t]*(?:\[[^\]]*\]|.*))", text):
+            if statement.startswith("["):
+                section = statement.partition("]")[0].strip("[ ")
+            elif section == "alerts" or (not section and statement.startswith("name")):
+                kept.append(f"{section}.{statement}".lstrip("."))
+        for left_out in (None, *kept):
+            with contextlib.suppress(InputError, tomllib.TOMLDecodeError):
+                lines = (line for line in kept if line != left_out)
+                return cls(root.resolve(), settings_of(tomllib.loads("\n".join(lines))))
+        return cls(root.resolve(), Settings())
 
     @classmethod
     def from_environment(cls) -> Self:

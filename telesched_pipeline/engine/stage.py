@@ -38,6 +38,8 @@ class Source:
 
     supplied: Callable[[Snapshot], bool]
     content: Callable[[Snapshot, date], str]
+    # The inbox folders whose files it takes.
+    folders: tuple[str, ...] = ()
 
 
 def folder_source(declared: Input) -> Source:
@@ -45,6 +47,7 @@ def folder_source(declared: Input) -> Source:
     return Source(
         supplied=lambda snapshot: bool(snapshot.inbox.content(declared.folder)),
         content=lambda snapshot, _: snapshot.inbox.content(declared.folder),
+        folders=(declared.folder,),
     )
 
 
@@ -57,7 +60,7 @@ class Stage:
     kind: str = "python"
     reads: Mapping[str, Read] = field(default_factory=dict)
     # Tables whose earlier partitions it looks up through `latest`, `earlier` or `issued`. These
-    # are commitments that it carries on, so they are recorded but never make a day stale.
+    # are recorded, but never make a day stale: a backfill must not undo what people were told.
     recalls: tuple[str, ...] = ()
     source: Source | None = None
     # Names of the settings that the result depends on.
@@ -69,6 +72,10 @@ class Stage:
     weekly: bool = False
     # Goes ahead without inputs that are held back or missing, and reports on the site's health.
     tolerant: bool = False
+    # People have acted on it, so it is never made again merely because it is missing.
+    is_commitment: bool = False
+    # People plan their lives by it, so only its own inputs change it, and a retraction does not.
+    outlasts_retraction: bool = False
     # A PNG of a day's rows, for the Dagster UI.
     plot: Callable[[pd.DataFrame], bytes] | None = None
     # Large, and removed after the retention period.

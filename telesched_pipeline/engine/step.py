@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from telesched_pipeline.census.units import renamed
 from telesched_pipeline.clock import Clock, days_between
 from telesched_pipeline.config import Settings
 from telesched_pipeline.engine.snapshot import Snapshot
@@ -53,7 +54,11 @@ class Step:
     def read(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
         """The declared window of an input. Nothing after `day` can be reached."""
         table, days = self.windows[name]
-        return self.snapshot.lake.read(table, days, columns)
+        return self.with_present_names(self.snapshot.lake.read(table, days, columns))
+
+    def with_present_names(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Earlier days, and people's own lists, may know a unit by a former name."""
+        return renamed(rows, self.snapshot.new_names)
 
     def latest(self, table: Table, day: date) -> pd.DataFrame:
         """The table's last published partition up to that day, and never after this step's."""
@@ -67,9 +72,11 @@ class Step:
 
     def issued(self) -> pd.DataFrame | None:
         """The day's rows, once the site has moved on to a later day: people have acted on them."""
-        days = self.snapshot.lake.days(self.table.name)
-        is_past = self.day in days and max(days[-1], self.snapshot.last_day or self.day) > self.day
-        return self._recall(self.table, [self.day]) if is_past else None
+        snapshot = self.snapshot
+        if snapshot.is_stray(self.day) or not snapshot.lake.record(self.table.name, self.day):
+            return None
+        newest = max(snapshot.newest(self.table.name) or self.day, snapshot.last_day or self.day)
+        return self._recall(self.table, [self.day]) if newest > self.day else None
 
     def last_day_without(self, expectation: str) -> date | None:
         """The latest earlier day on which this asset was published without that finding."""
@@ -87,4 +94,4 @@ class Step:
         for day in days:
             if record := lake.record(table.name, day):
                 self.recalled.setdefault(table.name, {})[day] = record.content
-        return lake.read(table, days)
+        return self.with_present_names(lake.read(table, days))

@@ -1,15 +1,23 @@
 """What is wrong with a site now, as alerts. Each is worked out afresh, so a crash loses none."""
 
+import shlex
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.branches import all_inputs, all_tables
+from telesched_pipeline.engine.pipeline import Pipeline, unused_alert
 from telesched_pipeline.engine.site import Site
 from telesched_pipeline.engine.warehouse import pull
-from telesched_pipeline.errors import InputError
+from telesched_pipeline.errors import InputError, RunError
+from telesched_pipeline.lake.store import Record
 from telesched_pipeline.names import some_of
 from telesched_pipeline.quality.alerts import Alert
+from telesched_pipeline.quality.suites import check_site_suites
+from telesched_pipeline.quality.verdicts import MOST_PASS, PLAUSIBLE
+from telesched_pipeline.reading.containers import visible_files
+from telesched_pipeline.reading.inputs import TableInput
 
 UNREADABLE = "input_is_readable"
 _MAX_NAMED = 6
@@ -39,7 +47,9 @@ def track_quarantine(pipeline: Pipeline, name: str) -> list[Alert]:
             day=str(day),
             expectation=finding.expectation,
             count=finding.count,
-            message=finding.message,
+            message=" ".join(
+                [finding.message, *(_set_aside(record) if finding.expectation == MOST_PASS else ())]
+            ),
             holds=what_waits(pipeline, name),
             remedy=f"Correct the input and run again. The rows are in quarantine/{name}/{day}.csv.",
         )
@@ -50,11 +60,94 @@ def track_quarantine(pipeline: Pipeline, name: str) -> list[Alert]:
     return pipeline.site.alert_log.track(f"gate {name}", alerts)
 
 
+def _set_aside(record: Record) -> list[str]:
+    """The units and hours for whose sake a day is held back."""
+    messages = [found.message for found in record.findings if found.severity == "set_aside"]
+    remedy = "If the readings are real, let them through with `telesched confirm`."
+    is_doubt = any(found.expectation == PLAUSIBLE for found in record.findings)
+    return [some_of(messages, _MAX_NAMED, " "), *[remedy] * is_doubt]
+
+
 def track_inbox(pipeline: Pipeline) -> list[Alert]:
-    """Keep an alert standing for each file that is passed over, and each feed that is late."""
-    causes = {alert.message: alert for alert in _files_passed_over(pipeline)}
-    causes |= {f"late {alert.table}": alert for alert in _late_feeds(pipeline)}
-    return pipeline.site.alert_log.track("inbox", causes)
+    """Keep an alert standing for each file that is passed over, and each feed that is late.
+
+    Raises if one of the site's own suites is misnamed or malformed.
+    """
+    check_site_suites(pipeline.site.root, all_tables())
+    alerts = [*_files_passed_over(pipeline), *_late_feeds(pipeline), *_misplaced(pipeline)]
+    log = pipeline.site.alert_log
+    standing = log.track("inbox", {f"{alert.table} {alert.message}": alert for alert in alerts})
+    return standing + log.once(_newly_unused(pipeline))
+
+
+def is_stopped(site: Site) -> bool:
+    return any(entry["scope"] == "stop" for entry in site.alert_log.standing().values())
+
+
+def track_stop(site: Site, error: Exception | None) -> list[Alert]:
+    """Keep an alert standing for what stopped the last command, until one gets through."""
+    if error is None:
+        return site.alert_log.track("stop", {})
+    if isinstance(error, InputError):
+        message = error.without_values
+    elif isinstance(error, RunError):
+        message = str(error)
+    elif isinstance(error, OSError) and error.strerror:
+        message = f"{error.filename or 'A file'}: {error.strerror}."
+    else:  # only the type: the text of an unexpected error could quote the data
+        message = f"The run stopped with {type(error).__name__}."
+    alert = Alert(
+        severity="block",
+        table="site" if isinstance(error, InputError) else "run",
+        expectation="site_opens" if isinstance(error, InputError) else "run_succeeds",
+        message=message,
+        holds="Days that the run did not reach.",
+        remedy="Put that right, and run again.",
+    )
+    return site.alert_log.track("runs" if isinstance(error, RunError) else "stop", {message: alert})
+
+
+def _newly_unused(pipeline: Pipeline) -> Iterator[Alert]:
+    """What a file has that is not used, unless the file before it in its folder had the same."""
+    for declared in all_inputs().values():
+        if isinstance(declared, TableInput):
+            with suppress(InputError):  # the asset reports it, through the gate
+                pipeline.table(declared)
+    before: dict[str, list[str]] = {}
+    for file, texts in pipeline.inbox.unused():
+        nameless = [text.replace(file.path, "") for text in texts]
+        for text, kind in zip(texts, nameless, strict=True):
+            if kind not in before.get(file.folder, []) or " row" in kind:
+                yield unused_alert(file.folder, text)
+        before[file.folder] = nameless
+
+
+def _misplaced(pipeline: Pipeline) -> Iterator[Alert]:
+    """Files that no input reads, and a deleted file that still takes the site ahead of its feed."""
+    inbox = pipeline.site.inbox("")
+    folders = [path for path in sorted(inbox.glob("[!.]*/")) if path.name not in all_inputs()]
+    for folder in (inbox, *folders):
+        if files := visible_files(folder):
+            where = folder.relative_to(pipeline.site.root).as_posix()
+            yield Alert(
+                severity="warn",
+                table="site",
+                expectation="file_is_in_an_input_folder",
+                count=len(files),
+                message=f"No input reads {where}/: {some_of([f.name for f in files], _MAX_NAMED)}.",
+                holds="The files are passed over.",
+                remedy=f"Move each into one of inbox/{{{','.join(all_inputs())}}}.",
+            )
+    if stray := pipeline.stray:
+        yield Alert(
+            severity="warn",
+            table=stray.file.folder,
+            expectation="no_file_is_ahead_of_the_feed",
+            message=f"{stray.file.path} has left the inbox, but its readings up to {stray.last}"
+            " still count, and are ahead of the files that came after it.",
+            holds=f"latest/ passes over the days from {stray.first}.",
+            remedy=f"If it was wrong: telesched retract SITE {shlex.quote(stray.file.path)}",
+        )
 
 
 def _files_passed_over(pipeline: Pipeline) -> Iterator[Alert]:
@@ -76,6 +169,16 @@ def _files_passed_over(pipeline: Pipeline) -> Iterator[Alert]:
             holds="The file is passed over.",
             remedy="Export it again.",
         )
+    for file in pipeline.inbox.files.record.files:
+        if file.state == "present" and file.retracted is not None:
+            yield Alert(
+                severity="warn",
+                table=file.folder,
+                expectation="file_is_not_retracted",
+                message=f"{file.path} was retracted.",
+                holds="The file is passed over.",
+                remedy="Remove it, or let it count again with `telesched retract --undo`.",
+            )
 
 
 def _late_feeds(pipeline: Pipeline) -> Iterator[Alert]:

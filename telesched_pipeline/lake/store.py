@@ -9,10 +9,10 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,15 +20,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from telesched_pipeline.errors import InputError
+from telesched_pipeline.errors import DamagedFileError, InputError
 from telesched_pipeline.files import csv, digest, write_whole
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.lake.contract import Table, to_frame
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _SMALL_FILE = 100_000
 _RECORD_KEY = b"telesched"
+_STAMP = "%Y%m%dT%H%M%S%fZ"
 _RECALLED = "earlier "
 
 
@@ -61,6 +62,8 @@ class Record:
     content: str
     rows: int
     findings: tuple[Finding, ...]
+    # The position of the inbox's record when these rows were first published.
+    position: int = 0
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))
@@ -69,25 +72,44 @@ class Record:
     def from_json(cls, text: str | bytes) -> Self:
         raw = json.loads(text)
         findings = tuple(Finding(**finding) for finding in raw["findings"])
-        return cls(Provenance(**raw["provenance"]), raw["content"], raw["rows"], findings)
+        provenance = Provenance(**raw["provenance"])
+        return cls(provenance, raw["content"], raw["rows"], findings, raw.get("position", 0))
 
 
 class Lake:
     """Records are cached, so make a new Lake to see what other processes have published since."""
 
-    def __init__(self, site_root: Path, timezone: str) -> None:
+    def __init__(
+        self,
+        site_root: Path,
+        timezone: str,
+        on_damage: Callable[[str, date, Path], None] | None = None,
+    ) -> None:
+        """`on_damage` is given the table, day and path of a file that cannot be read.
+
+        It raises, or else takes the file away so that it can be made again.
+        """
+        self._on_damage = on_damage
         self.root = site_root / "lake"
         self._quarantine = site_root / "quarantine"
         self._about: dict[str, Any] = {"format": FORMAT_VERSION, "timezone": timezone}
         self._records: dict[tuple[str, date], Record | None] = {}
         self._held: dict[str, dict[date, Record]] = {}
+        self._is_marked = False
         self._check_about()
+
+    @property
+    def exists(self) -> bool:
+        return (self.root / "lake.json").exists()
 
     def path(self, table: str, day: date) -> Path:
         return self.root / table / f"{day}.parquet"
 
     def quarantine_path(self, table: str, day: date) -> Path:
         return self._quarantine / table / f"{day}.csv"
+
+    def set_aside_path(self, table: str, day: date) -> Path:
+        return self._quarantine / table / f"{day}.set-aside.csv"
 
     def days(self, table: str) -> list[date]:
         return _days_in(self.root / table, ".parquet")
@@ -108,7 +130,11 @@ class Lake:
         if (table, day) not in self._records:
             path = f"{self.root}/{table}/{day}.parquet"
             version = _version(path)
-            self._records[table, day] = _record(path, version) if version else None
+            try:
+                self._records[table, day] = _record(path, version) if version else None
+            except DamagedFileError:
+                self._damaged(table, day, Path(path))
+                self._records[table, day] = None
         return self._records[table, day]
 
     def held(self, table: str) -> dict[date, Record]:
@@ -117,53 +143,104 @@ class Lake:
             folder = self._quarantine / table
             self._held[table] = {}
             for day in _days_in(folder, ".json"):
-                with suppress(FileNotFoundError):  # another run has just published it
-                    self._held[table][day] = Record.from_json((folder / f"{day}.json").read_bytes())
+                path = folder / f"{day}.json"
+                try:
+                    self._held[table][day] = Record.from_json(path.read_bytes())
+                except FileNotFoundError:  # another run has just published it
+                    continue
+                except (ValueError, KeyError, TypeError):
+                    self._damaged(table, day, path)
         return self._held[table]
 
     def read(
         self, table: Table, days: Iterable[date], columns: list[str] | None = None
     ) -> pd.DataFrame:
         """The published rows of those days. A day without a good version is a gap."""
-        paths = (f"{self.root}/{table.name}/{day}.parquet" for day in days)
-        wanted = tuple(columns or ())
-        parts = [_rows(path, version, wanted) for path in paths if (version := _version(path))]
+        wanted, parts = tuple(columns or ()), []
+        for day in days:
+            path = f"{self.root}/{table.name}/{day}.parquet"
+            try:
+                parts += [_rows(path, version, wanted)] if (version := _version(path)) else []
+            except DamagedFileError:
+                self._damaged(table.name, day, Path(path))
+                raise  # whatever was reading it must wait until it is made again
         if not parts:
             return table.empty()
         # A column that the table has gained since a file was written is null in its rows.
         contract = table.schema.empty_table().select(columns or table.schema.names)
         return to_frame(pa.concat_tables([contract, *parts], promote_options="default"))
 
-    def publish(self, table: str, day: date, rows: pa.Table, record: Record) -> None:
-        if not (self.root / "lake.json").exists():
+    def mark_format(self) -> None:
+        """Call before storing anything, so that an earlier release refuses the lake."""
+        if not self._is_marked:
             write_whole(self.root / "lake.json", json.dumps(self._about))
+            self._is_marked = True
+
+    def publish(self, table: str, day: date, rows: pa.Table, record: Record) -> None:
+        self.mark_format()
         buffer = io.BytesIO()
         labelled = rows.replace_schema_metadata({_RECORD_KEY: record.to_json()})
-        pq.write_table(labelled, buffer, compression="zstd", write_statistics=["day"])
+        pq.write_table(
+            labelled, buffer, compression="zstd", write_statistics=["day"], write_page_checksum=True
+        )
         write_whole(self.path(table, day), buffer.getvalue())
         self._records[table, day] = record
-        if self.held(table).pop(day, None):
-            self._archive(table, day)
-            self.quarantine_path(table, day).with_suffix(".json").unlink(missing_ok=True)
+        self._release(table, day)
+
+    def keep_replaced(self, table: str, day: date) -> None:
+        """Copy the day's published version to _replaced/, under the present time."""
+        with suppress(FileNotFoundError):
+            name = f"{day}.{datetime.now(UTC):{_STAMP}}.parquet"
+            write_whole(self.root / "_replaced" / table / name, self.path(table, day).read_bytes())
+
+    def replaced_before(self, moment: datetime) -> list[Path]:
+        paths = self.root.glob("_replaced/*/*.*.parquet")
+        return [path for path in paths if path.name.split(".")[1] < f"{moment:{_STAMP}}"]
+
+    def withdraw(self, table: str, day: date) -> None:
+        """Make it as if the day had never been run. Its rows stay recoverable."""
+        self.keep_replaced(table, day)
+        self.path(table, day).unlink(missing_ok=True)
+        self._records[table, day] = None
+        self._release(table, day)
+        self.set_aside(table, day, None)
+
+    def set_aside(self, table: str, day: date, rows: pd.DataFrame | None) -> None:
+        """Quarantine the rows that are left out of a published day, in place of any before."""
+        path, text = self.set_aside_path(table, day), None if rows is None else csv(rows)
+        if not path.exists() or path.read_text(encoding="utf-8", errors="replace") != text:
+            _archive(path)
+            if text:
+                write_whole(path, text)
 
     def hold(self, table: str, day: date, rows: pd.DataFrame, record: Record) -> None:
         """Quarantine the rows. The last good version stays, but the day counts as held."""
-        self._archive(table, day)
         path = self.quarantine_path(table, day)
+        _archive(path)
         write_whole(path, csv(rows))
         write_whole(path.with_suffix(".json"), record.to_json())
         self.held(table)[day] = record
 
-    def _archive(self, table: str, day: date) -> None:
-        path = self.quarantine_path(table, day)
-        if path.exists():
-            earlier = path.parent / "earlier" / f"{day}.{digest(path.read_bytes())}.csv"
-            earlier.parent.mkdir(exist_ok=True)
-            path.replace(earlier)
+    def _release(self, table: str, day: date) -> None:
+        if self.held(table).pop(day, None):
+            _archive(self.quarantine_path(table, day))
+            self.quarantine_path(table, day).with_suffix(".json").unlink(missing_ok=True)
+
+    def _damaged(self, table: str, day: date, path: Path) -> None:
+        if not self._on_damage:
+            raise DamagedFileError(path, "restore it, or run the site to have it made again")
+        self._on_damage(table, day, path)
+        self._records.pop((table, day), None)
 
     def _check_about(self) -> None:
         path = self.root / "lake.json"
-        about = json.loads(path.read_bytes()) if path.exists() else self._about
+        try:
+            about = json.loads(path.read_bytes()) if path.exists() else self._about
+            about = {"format": int(about["format"]), "timezone": about["timezone"]}
+        except (ValueError, KeyError, TypeError):
+            remedy = f"if the site's time zone is as it was, write {json.dumps(self._about)} in it"
+            raise DamagedFileError(path, remedy) from None
+        self._is_marked = path.exists() and about["format"] == FORMAT_VERSION
         if about["format"] > FORMAT_VERSION:
             raise InputError(
                 f"{self.root} has format {about['format']}, and this telesched reads up to"
@@ -175,6 +252,14 @@ class Lake:
                 f" {self._about['timezone']}; restore the setting, or move lake/ and quarantine/"
                 " away so that the inbox is loaded afresh"
             )
+
+
+def _archive(path: Path) -> None:
+    """Move a file of the quarantine to earlier/."""
+    if path.exists():
+        earlier = path.parent / "earlier" / f"{path.stem}.{digest(path.read_bytes())}.csv"
+        earlier.parent.mkdir(exist_ok=True)
+        path.replace(earlier)
 
 
 def _days_in(folder: Path, suffix: str) -> list[date]:
@@ -196,8 +281,13 @@ def _version(path: str) -> tuple[int, int] | None:
 def _record(path: str, _version: object) -> Record:
     try:
         return Record.from_json(pq.read_metadata(path).metadata[_RECORD_KEY])
-    except (pa.ArrowInvalid, KeyError, TypeError):
-        raise InputError(f"{path} is damaged; move it away and run again") from None
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise _as_damage(path, error) from None
+
+
+def _as_damage(path: str, error: Exception) -> Exception:
+    """Arrow reports bad bytes as an OSError without a number. One with a number is the system's."""
+    return error if getattr(error, "errno", None) else DamagedFileError(Path(path))
 
 
 def _rows(path: str, version: tuple[int, int], columns: tuple[str, ...]) -> pa.Table:
@@ -209,4 +299,8 @@ def _rows(path: str, version: tuple[int, int], columns: tuple[str, ...]) -> pa.T
 
 @functools.lru_cache(3000)
 def _kept_rows(path: str, _version: object, columns: tuple[str, ...]) -> pa.Table:
-    return pq.ParquetFile(path).read(list(columns) or None, use_threads=False)
+    try:
+        file = pq.ParquetFile(path, page_checksum_verification=True)
+        return file.read(list(columns) or None, use_threads=False)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise _as_damage(path, error) from None

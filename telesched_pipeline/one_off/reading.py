@@ -10,7 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from telesched_pipeline.branches import all_inputs, all_tables
-from telesched_pipeline.census.tables.feeds import CENSUS
+from telesched_pipeline.census import screening
+from telesched_pipeline.census.readings import clock_of_readings
+from telesched_pipeline.census.tables.feeds import CENSUS, UNITS
 from telesched_pipeline.clock import Clock, clock_of, hours_of_day
 from telesched_pipeline.engine.site import Site
 from telesched_pipeline.errors import InputError
@@ -24,7 +26,7 @@ from telesched_pipeline.one_off.arguments import (
     as_settings,
     with_changes,
 )
-from telesched_pipeline.quality.suites import judge_whole
+from telesched_pipeline.quality.verdicts import DOUBT, judge_whole
 from telesched_pipeline.reading import notes
 from telesched_pipeline.reading.containers import is_half_written, is_visible, visible_files
 from telesched_pipeline.reading.inputs import Feed, Input, ReadOptions, Tables
@@ -81,10 +83,15 @@ def read_file(
     finally:
         for text in unused:
             notes.unused(text)
+    judged = dict(tables)
+    if (census := tables.get(CENSUS.name)) is not None:
+        clock = clock_of_readings(census, clock.zone)
+        doubts = screening.doubts(census, UNITS.empty(), chosen.screening)
+        judged[CENSUS.name] = census.assign(**{DOUBT: doubts})
     findings = [
         finding
-        for name, rows in tables.items()
-        for finding in judge_whole(all_tables()[name], rows, site_root)
+        for name, rows in judged.items()
+        for finding in judge_whole(all_tables()[name], rows, site_root, clock)
     ]
     return CheckedFile(tables, findings, unused)
 

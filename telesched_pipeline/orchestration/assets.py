@@ -3,6 +3,7 @@
 import logging
 import time
 import traceback
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
@@ -19,12 +20,15 @@ from telesched_pipeline.engine.pipeline import Pipeline
 from telesched_pipeline.engine.site import Site
 from telesched_pipeline.engine.stage import Stage
 from telesched_pipeline.engine.watch import what_waits
+from telesched_pipeline.errors import DamagedFileError
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.orchestration import liveness
 from telesched_pipeline.orchestration.previews import preview
 from telesched_pipeline.quality.alerts import Alert
 
 CHECK = "expectations"
+# Tags a run that only marks its partitions as no longer in the lake.
+WITHDRAWN = "telesched/withdrawn"
 _LEVELS = {"block": logging.ERROR, "warn": logging.WARNING, "recovered": logging.INFO}
 _MOST_CAUSES = 5
 _log = logging.getLogger(__name__)
@@ -64,6 +68,8 @@ def dagster_asset(stage: Stage, partitions: dg.DailyPartitionsDefinition) -> dg.
         check_specs=[check],
     )
     def asset(context: dg.AssetExecutionContext, site: SiteResource) -> Iterator[Any]:
+        if WITHDRAWN in context.run.tags:
+            raise dg.Failure("These days came of a retracted file.", allow_retries=False)
         days = [date.fromisoformat(key) for key in context.partition_keys]
         opened = Site.open(Path(site.root))
         liveness.own_until_exit(opened, context.instance, context.run)
@@ -92,6 +98,10 @@ def _run(
     try:
         outcomes, alerts = run_stage(pipeline, stage, days)
     except Exception as error:
+        if isinstance(error, DamagedFileError) and not error.path.exists():
+            # It has had its own alert, and the planner makes it again before this step's next try.
+            _log.warning("%s is damaged, and is made again", error.path)
+            raise dg.Failure(f"{error.path} was damaged.", allow_retries=False) from None
         # Only the type: the text of an unexpected error could quote the data.
         cause = (
             getattr(error, "without_values", None)
@@ -180,12 +190,19 @@ def _evaluations(
             key,
             CHECK,
             passed=not findings,
-            metadata={finding.expectation: finding.count for finding in findings},
+            metadata=_counts(findings),
             target_materialization_data=targets.get(str(day)),
             severity=dg.AssetCheckSeverity.ERROR if blocks else dg.AssetCheckSeverity.WARN,
             description="\n\n".join(map(str, findings)) or "No expectation failed.",
             partition=str(day),
         )
+
+
+def _counts(findings: Sequence[Finding]) -> dict[str, Any]:
+    counts = Counter[str]()
+    for finding in findings:
+        counts[finding.expectation] += finding.count
+    return dict(counts)
 
 
 def _latest_materializations(

@@ -28,12 +28,8 @@ def build_definitions(pipeline: Pipeline, start: date | None = None) -> dg.Defin
     """Partitions run from `start`, by default the site's first day, through today."""
     for category in (dg.PreviewWarning, dg.BetaWarning):  # checks on partitions are a preview
         warnings.filterwarnings("ignore", category=category)
-    start = start or pipeline.first_day
-    if start is None:
-        start = (pipeline.last_day or pipeline.clock.today()) - timedelta(_DAYS_OF_AN_EMPTY_SITE)
-    partitions = dg.DailyPartitionsDefinition(
-        start_date=str(start), timezone=pipeline.settings.timezone, end_offset=1
-    )
+    start = start or first_partition(pipeline)
+    partitions = daily_partitions(start, pipeline.settings.timezone)
     job = dg.define_asset_job(JOB, description="Inbox to outbox, for a day or a range of days.")
     # By name: the sensors import this package, and live outside it in the checkout.
     inbox, daily, alerts, backfills, warehouse = (
@@ -56,6 +52,15 @@ def build_definitions(pipeline: Pipeline, start: date | None = None) -> dg.Defin
         # A process per step would spend longer on imports than on work.
         executor=workers.executor(settings) if on_workers else dg.in_process_executor,
     )
+
+
+def first_partition(pipeline: Pipeline) -> date:
+    last = pipeline.last_day or pipeline.clock.today()
+    return pipeline.first_day or last - timedelta(_DAYS_OF_AN_EMPTY_SITE)
+
+
+def daily_partitions(start: date, timezone: str) -> dg.DailyPartitionsDefinition:
+    return dg.DailyPartitionsDefinition(start_date=str(start), timezone=timezone, end_offset=1)
 
 
 def range_tags(run: Run) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """One Dagster run, started from the command line."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -12,21 +12,32 @@ from telesched_pipeline.engine.planner import Run
 from telesched_pipeline.engine.site import BROKER_VARIABLE, Site
 from telesched_pipeline.errors import InputError, RunError
 from telesched_pipeline.orchestration import liveness
-from telesched_pipeline.orchestration.graph import JOB, PLANNED, build_definitions, range_tags
+from telesched_pipeline.orchestration.assets import WITHDRAWN
+from telesched_pipeline.orchestration.graph import (
+    JOB,
+    PLANNED,
+    build_definitions,
+    daily_partitions,
+    first_partition,
+    range_tags,
+)
 from telesched_pipeline.orchestration.instance import open_instance, required
+from telesched_pipeline.orchestration.statuses import runs_to_mend
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _log = logging.getLogger(__name__)
 
 
-def execute(pipeline: Pipeline, run: Run) -> Sequence[str]:
+def execute(
+    pipeline: Pipeline, run: Run, extra_tags: Mapping[str, str] | None = None
+) -> Sequence[str]:
     """Run the main job on those assets and days. Returns the assets whose steps failed."""
     site, start = pipeline.site, min(run.first, pipeline.first_day or run.first)
     assets = [dg.AssetKey(name) for name in run.assets]
     try:
         with open_instance(site) as instance, liveness.owning(site) as owner:
             liveness.fail_abandoned(site, instance)
-            tags = range_tags(run) | owner | {PLANNED: "true"}
+            tags = range_tags(run) | owner | {PLANNED: "true", **(extra_tags or {})}
             result: dg.JobExecutionResult | dg.ExecuteInProcessResult
             if site.settings.platform.executor == "celery":
                 required(BROKER_VARIABLE, "platform.executor")
@@ -53,6 +64,21 @@ def execute(pipeline: Pipeline, run: Run) -> Sequence[str]:
     if not result.success and not failed:
         raise RunError(f"Run {result.run_id} died outside any step; see it in the Dagster UI.")
     return failed
+
+
+def mend_statuses(pipeline: Pipeline) -> None:
+    """Report again the good days that a failed run has left red."""
+    partitions = daily_partitions(first_partition(pipeline), pipeline.settings.timezone)
+    with open_instance(pipeline.site) as instance:
+        runs = runs_to_mend(pipeline, instance, partitions)
+    for run in runs:
+        execute(pipeline, run)
+
+
+def mark_withdrawn(pipeline: Pipeline, runs: Sequence[Run]) -> None:
+    """Dagster cannot forget a partition, so one that has left the lake is marked as failed."""
+    for run in runs:
+        execute(pipeline, run, {WITHDRAWN: "true"})
 
 
 def job_of(root: str, start: str) -> dg.JobDefinition:

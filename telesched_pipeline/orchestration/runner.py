@@ -5,20 +5,21 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 import pandas as pd
 
-from telesched_pipeline.engine import planner, watch
+from telesched_pipeline.clock import days_between
+from telesched_pipeline.engine import planner, retraction, watch
+from telesched_pipeline.engine.outbox import refresh_latest
 from telesched_pipeline.engine.pipeline import Pipeline
 from telesched_pipeline.engine.planner import Run
-from telesched_pipeline.engine.site import Site
-from telesched_pipeline.errors import InputError, RunError, raise_all
+from telesched_pipeline.engine.site import SETTINGS_FILE, Site
+from telesched_pipeline.errors import InputError, RunError, UsageError, raise_all
 from telesched_pipeline.lake.store import Record
-from telesched_pipeline.quality.alerts import Alert
 from telesched_pipeline.quality.channels import deliver, heartbeat
-from telesched_pipeline.quality.suites import parse_suite, suite_text
 
-_MOST_REPEATS = 3
+_MAX_REPEATS = 3
 _log = logging.getLogger(__name__)
 
 
@@ -31,6 +32,17 @@ class Summary:
     failures: list[str]
     bad_input: list[str]
     held_earlier: list[str]
+
+
+def open_site(root: Path) -> Site:
+    """The site, or else an error that has been sent as an alert too."""
+    try:
+        return Site.open(root)
+    except InputError:
+        if not (root / SETTINGS_FILE).is_file():
+            raise
+        with _alerting(Site.for_alerts(root)):
+            raise
 
 
 def bring_up_to(site: Site, day: date | None) -> Summary:
@@ -46,9 +58,14 @@ def bring_up_to(site: Site, day: date | None) -> Summary:
         for (name, when), record in _held(pipeline, last).items():
             is_old = (
                 when != pipeline.stages[name].partition(last)
-                and held_before.get((name, when)) == record
+                and (name, when) in held_before
+                and held_before[name, when].findings == record.findings
             )
             _add_held(summary, pipeline, name, when, is_old)
+        if (shown := refresh_latest(pipeline)) and shown != last:
+            _log.warning(
+                "latest/ shows %s, the newest day that was delivered, and not %s", shown, last
+            )
         _call_heartbeat(site, summary)
         return summary
 
@@ -58,8 +75,10 @@ def backfill(site: Site, first: date, last: date, selection: Sequence[str]) -> S
         pipeline = _prepared(site)
         first, last = (_checked_day(pipeline, day, []) for day in (first, last))
         wanted = Run(planner.selected(pipeline, selection), first, last)
+        for name in wanted.assets:
+            pipeline.verify(name, days_between(first, last))
         pipeline, summary = _until_done(
-            pipeline,
+            Pipeline(site),
             last,
             lambda p, failed: planner.next_of_backfill(p, wanted, failed, with_history=True),
         )
@@ -79,32 +98,43 @@ def _call_heartbeat(site: Site, summary: Summary) -> None:
             _log.warning("%s", alert)
 
 
+def retract(site: Site, file: str, undo: bool) -> Summary | None:
+    """Take a file back, or let it count again, and make again what came of it.
+
+    Returns None if the site is left with nothing to run.
+    """
+    taken_back = retraction.retract(site, file, undo)
+    for line in taken_back.lines:
+        _log.info("%s", line)
+    pipeline = Pipeline(site)
+    refresh_latest(pipeline)
+    summary = None
+    if last := pipeline.last_day:
+        first = max(taken_back.first_output or last, pipeline.first_day or date.min)
+        if first < last:
+            backfill(site, first, last, ())
+        summary = bring_up_to(site, None)
+    if emptied := planner.without_data(Pipeline(site), taken_back.withdrawn):
+        from telesched_pipeline.orchestration.launch import mark_withdrawn
+
+        mark_withdrawn(Pipeline(site), emptied)
+    return summary
+
+
 @contextmanager
 def _alerting(site: Site) -> Iterator[None]:
-    """Whatever a command raises goes out at its end, as one digest."""
-    log = site.alert_log
+    """What stops a command becomes an alert, and all alerts go out at its end, as one digest."""
     try:
         yield
-    except RunError as error:
-        holds, remedy = "Days that the run did not reach.", "Put that right, and run again."
+    except UsageError:
+        raise
+    except Exception as error:
         with suppress(OSError):  # the cause may be a full disk
-            log.track(
-                "runs",
-                {
-                    "died": Alert(
-                        severity="block",
-                        table="run",
-                        expectation="run_succeeds",
-                        message=str(error),
-                        holds=holds,
-                        remedy=remedy,
-                    )
-                },
-            )
+            watch.track_stop(site, error)
         raise
     finally:
         with suppress(OSError):
-            for alert in deliver(log, site.settings):
+            for alert in deliver(site.alert_log, site.settings):
                 _log.warning("%s", alert)
 
 
@@ -113,8 +143,6 @@ def _prepared(site: Site) -> Pipeline:
     for alert in watch.track_inbox(pipeline):
         if alert.severity == "warn":
             _log.warning("%s", alert)
-    for stage in pipeline.active.values():
-        parse_suite(stage.table, suite_text(stage.name, site.root))
     return pipeline
 
 
@@ -122,20 +150,31 @@ def _until_done(
     pipeline: Pipeline, day: date, plan: Callable[[Pipeline, Collection[str]], Run | None]
 ) -> tuple[Pipeline, Summary]:
     runs, crashed = list[Run](), set[str]()
+    if watch.is_stopped(pipeline.site):
+        plan(pipeline, crashed)  # it raises if the cause is still there
+        watch.track_stop(pipeline.site, None)
+        pipeline = Pipeline(pipeline.site)
     while run := plan(pipeline, crashed):
-        if runs[-_MOST_REPEATS:] == [run] * _MOST_REPEATS:
+        if runs[-_MAX_REPEATS:] == [run] * _MAX_REPEATS:
             raise RunError(
-                f"{run.assets[0]} is still out of date after {_MOST_REPEATS} runs; its input"
+                f"{run.assets[0]} is still out of date after {_MAX_REPEATS} runs; its input"
                 " keeps changing."
             )
         from telesched_pipeline.orchestration.launch import execute  # late: it imports Dagster
 
+        damaged_before = pipeline.damaged_files()
         failed = execute(pipeline, run)
         runs.append(run)
         pipeline.site.alert_log.track("runs", {})
         pipeline = Pipeline(pipeline.site)
-        crashed |= {name for name in failed if not planner.is_gated(pipeline, name, run)}
-    for name in pipeline.active:
+        # A step that met a damaged file gets another try, once that file has been made again.
+        if pipeline.damaged_files() == damaged_before:
+            crashed |= {name for name in failed if not planner.is_gated(pipeline, name, run)}
+    if runs:
+        from telesched_pipeline.orchestration.launch import mend_statuses
+
+        mend_statuses(pipeline)
+    for name in pipeline.stages:
         watch.track_quarantine(pipeline, name)
     unreadable = [str(error) for _, error in pipeline.inbox.unreadable]
     return pipeline, Summary(
@@ -161,15 +200,15 @@ def _checked_day(pipeline: Pipeline, day: date | None, causes: list[str]) -> dat
     if pipeline.last_day is None:
         raise_all([*causes, *(str(error) for _, error in pipeline.inbox.unreadable)])
         site = pipeline.site
-        raise InputError(
+        raise UsageError(
             f"nothing to run: put census readings in {site.inbox('census')}, or another input in"
             " its folder beside that"
         )
     day = day or pipeline.last_day
     if day > pipeline.clock.today():
-        raise InputError(f"{day} has not begun yet in {pipeline.settings.timezone}")
+        raise UsageError(f"{day} has not begun yet in {pipeline.settings.timezone}")
     if pipeline.first_day and day < pipeline.first_day:
-        raise InputError(f"{day} is before the first reading, on {pipeline.first_day}")
+        raise UsageError(f"{day} is before the first reading, on {pipeline.first_day}")
     return day
 
 

@@ -23,6 +23,8 @@ class Given:
     clock: Clock
     settings: Settings
     site_root: Path
+    # The partition of each table that serves the day: a weekly table's is its Monday.
+    partitions: Mapping[str, date]
 
     def has(self, *names: str) -> bool:
         return self.tables.keys() >= set(names)
@@ -31,9 +33,10 @@ class Given:
         """None also for a table without rows."""
         return self.tables[name] if self.has(name) and len(self.tables[name]) else None
 
-    def of_the_day(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def of_the_day(self, name: str) -> pd.DataFrame:
         """The report looks back over some tables, and their files hold the day's own rows."""
-        return frame[frame["day"] == self.in_days(0)] if "day" in frame else frame
+        rows = self.tables[name]
+        return rows[rows["day"] == pd.Timestamp(self.partitions[name])]
 
     def in_days(self, days: int) -> pd.Timestamp:
         return pd.Timestamp(self.day) + pd.Timedelta(days=days)

@@ -41,8 +41,15 @@ class Input:
     # The sections of the settings that the reader uses.
     settings: tuple[str, ...] = ("input",)
     has_patients: bool = False
+    # Its reader lists the folder by itself, so a file counts for as long as it is there.
+    is_read_in_place: bool = False
     # The day to run in a site that has no dated input. It is given the site's folder.
     default_day: Callable[[Path, ReadOptions], date | None] | None = None
+
+    @property
+    def keeps_history(self) -> bool:
+        """Whether a file's rows still count once it has left the inbox."""
+        return False
 
     def tables(self, path: Path, options: ReadOptions) -> Tables:
         """The path as the tables that it fills."""
@@ -73,6 +80,13 @@ class TableInput(Input):
     read: Callable[[Path, ReadOptions], pd.DataFrame]
     key: tuple[str, ...] = ()
     dated: Dated | None = None
+    # For history, which has a `date` column: the tables that it is published in. Its rows outlive
+    # their files. Any other input is a list as it stands, and only the files present count.
+    history_tables: tuple[str, ...] = ()
+
+    @property
+    def keeps_history(self) -> bool:
+        return bool(self.history_tables)
 
     def tables(self, path: Path, options: ReadOptions) -> Tables:
         if self.inspect:
@@ -103,6 +117,10 @@ class Feed(Input):
     # A file can fill other feeds' tables too.
     read: Callable[[Path, ReadOptions], Tables]
     derivation: Derivation | None = None
+
+    @property
+    def keeps_history(self) -> bool:
+        return True
 
     def tables(self, path: Path, options: ReadOptions) -> Tables:
         return (self.inspect or self.read)(path, options)

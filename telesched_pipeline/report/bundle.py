@@ -32,7 +32,7 @@ def days_shown(table: str, clock: Clock) -> int:
 
 def day_files(given: Given, missing: Collection[str], health: Health) -> dict[str, str | bytes]:
     """By path. `missing` names the tables that are held back."""
-    of_the_day = {name: given.of_the_day(rows) for name, rows in given.tables.items()}
+    of_the_day = {name: given.of_the_day(name) for name in given.tables}
     files: dict[str, str | bytes] = dict(csv_files(all_exports(), of_the_day, given.clock))
     checks = [(c.table, c.day, *vars(c.finding).values()) for c in health.checks]
     files["data_quality.csv"] = csv(

@@ -61,7 +61,7 @@ def test_a_backfill_sends_one_digest_and_its_repair_one_notice(site, webhook, mo
         site,
         "census",
         "new.csv",
-        rows.assign(census=rows["census"].mask(rows.index.isin([1, 30, 80]), -77)),
+        rows.assign(census=rows["census"].mask(rows["time"].dt.day != 22, -77)),
     )
     assert telesched("backfill", site, *options).code == 1
     drop(site, "census", "new.csv", rows)
@@ -72,7 +72,8 @@ def test_a_backfill_sends_one_digest_and_its_repair_one_notice(site, webhook, mo
         and good[0].endswith("3 recovered")
         and len(bad) == len(good) == 2
     )
-    assert "3 days, 2025-03-20 to 2025-03-23: Census is negative" in bad[1] and "-77" not in bad[1]
+    assert "3 days, 2025-03-20 to 2025-03-23: Most of the day's rows fail" in bad[1]
+    assert "Census is negative" in bad[1] and "-77" not in bad[1]
 
 
 def test_a_crash_reaches_the_report_but_what_it_quotes_reaches_nothing(site, monkeypatch):
@@ -87,7 +88,8 @@ def test_a_crash_reaches_the_report_but_what_it_quotes_reaches_nothing(site, mon
         b"Jane Doe" in each for each in contents(site, ".").values()
     )
     assert telesched("run", site).code == 0
-    assert [alert["table"] for alert in alerts(site, "recovered")] == ["nurse_need"]
+    recovered = [a for a in alerts(site, "recovered") if a["expectation"] != "feed_is_on_time"]
+    assert [alert["table"] for alert in recovered] == ["nurse_need"]
     assert "ValueError" not in (site / "latest/report.html").read_text()
 
 
@@ -100,7 +102,9 @@ def test_a_late_feed_alerts_once_and_recovers_when_it_has_caught_up(tmp_path):
 
     message = f"The feed is late: {day[4]} did not come on time."
     assert news() == [("warn", message)]
-    drop(site, "census", "some.csv", census_frame(day[4], day[4]))
     assert news() == []
+    drop(site, "census", "some.csv", census_frame(day[4], day[4]))
+    next_message = f"The feed is late: {day[3]} did not come on time."
+    assert news() == [("recovered", message), ("warn", next_message)]
     drop(site, "census", "rest.csv", census_frame(day[3], day[1]))
-    assert news() == [("recovered", message)]
+    assert news() == [("recovered", next_message)]

@@ -47,7 +47,7 @@ def test_backfilled_days_equal_the_days_as_run_live(site, tmp_path):
 
 def test_a_bad_day_is_held_alone_and_the_backfill_fails(site):
     rows = census_frame("2025-03-20", "2025-03-22")
-    rows.loc[30, "census"] = -1
+    rows.loc[rows["time"].dt.day == 21, "census"] = -1
     drop(site, "census", "new.csv", rows)
     result = backfill(site, 20, 22, "--assets", "+forecasts")
     assert result.code == 1 and "census 2025-03-21 is in quarantine" in result.err
@@ -81,7 +81,8 @@ def test_a_correction_recomputes_what_rests_on_it_and_rewrites_no_record(site):
     drop(site, "census", "fix.csv", fix)
     assert backfill(site, 19, 20).code == 0
 
-    touched = {name for name, each in snapshot(site, "lake").items() if before[name] != each}
+    after = snapshot(site, "lake")
+    touched = {name for name in before if before[name] != after[name]} - {"lake/inbox.json"}
     assert {name[-18:-8] for name in touched} == {"2025-03-19", "2025-03-20"}
     changed = {key for key, content in tables(site).items() if first[key] != content}
     assert ("forecasts", "2025-03-19") in changed
@@ -103,7 +104,7 @@ def test_old_samples_and_models_are_pruned_and_a_backfill_brings_them_back(site)
     before = tables(site)
     prune(Pipeline(Site.open(site)), date(2025, 6, 1))
     assert tables(site) == before  # just written, so perhaps in use
-    stray = next(site.glob("cache/*/")) / "gone-0.json"
+    stray = site / "lake/_inbox/census-gone.json"
     stray.write_text("{}")
     for path in site.rglob("*"):
         os.utime(path, (0, 0))
@@ -116,7 +117,7 @@ def test_old_samples_and_models_are_pruned_and_a_backfill_brings_them_back(site)
         "forecast_trials",
         "forecast_inputs",
     }
-    assert not stray.exists() and len(list(site.glob("cache/*/*"))) == 2
+    assert not stray.exists() and len(list(site.glob("lake/_inbox/*"))) == 2
     assert backfill(site, 19, 19).code == 0 and tables(site) == before
 
 

@@ -15,8 +15,10 @@ from telesched_pipeline.orchestration.launch import execute
 
 
 def with_negatives(first, last=None):
+    """Most of the first day's readings are negative, so that it is held back whole."""
     rows = census_frame(first, last or first, seed=1)
-    rows.loc[[3, 4], "census"] = -77
+    is_first_day = rows["time"].dt.normalize() == pd.Timestamp(first)
+    rows.loc[is_first_day & (rows["time"].dt.hour > 4), "census"] = -77
     return rows
 
 
@@ -31,10 +33,11 @@ def test_a_negative_day_is_held_until_its_file_is_corrected(site):
 
     held = pd.read_csv(site / "quarantine/census/2025-03-20.csv")
     assert len(held) == 48
-    assert list(held.dropna(subset="failed")["census"]) == [-77, -77]
+    assert list(held.dropna(subset="failed")["census"]) == [-77] * 38
     [alert] = alerts(site)
-    assert (alert["table"], alert["day"], alert["count"]) == ("census", "2025-03-20", 2)
-    assert alert["expectation"] == "expect_column_values_to_be_between(census)"
+    assert (alert["table"], alert["day"], alert["count"]) == ("census", "2025-03-20", 38)
+    assert alert["expectation"] == "most_rows_pass"
+    assert "East from 05:00 to 23:00: Census is negative." in alert["message"]
     assert "-77" not in str({**alert, "id": "", "at": ""})
     assert "Held back: forecasts" in (site / "outbox/2025-03-20/report.html").read_text()
 

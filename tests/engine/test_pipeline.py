@@ -4,7 +4,17 @@ import shutil
 from datetime import date
 
 import pandas as pd
-from support import QUICK, alerts, census_frame, contents, drop, make_site, snapshot, telesched
+from support import (
+    QUICK,
+    alerts,
+    census_frame,
+    contents,
+    drop,
+    make_site,
+    snapshot,
+    tables,
+    telesched,
+)
 
 from telesched_pipeline.demo import create_demo
 from telesched_pipeline.lake.store import Lake
@@ -36,7 +46,7 @@ def test_nonsense_after_a_day_changes_none_of_its_outputs(tmp_path):
     day, sites = "2025-03-12", []
     for name in ("true", "nonsense"):
         site = create_demo(tmp_path / name, date(2025, 3, 19), days=26, seed=3)
-        (site.root / "telesched.toml").write_text(QUICK)
+        (site.root / "telesched.toml").write_text(QUICK + "[screening]\nenabled = false")
         sites.append(site.root)
     for path in (sites[1] / "inbox").glob("*/*.csv"):
         rows = pd.read_csv(path)
@@ -55,7 +65,7 @@ def test_nonsense_after_a_day_changes_none_of_its_outputs(tmp_path):
     assert {f"outbox/{day}/{name}.csv" for name in ("forecasts", "scenarios", "schedule")} < {*true}
     assert true == nonsense
     lakes = [Lake(root, "America/Chicago") for root in sites]
-    for path in (sites[0] / "lake").glob("*/*.parquet"):
+    for path in (sites[0] / "lake").glob("[!_]*/*.parquet"):
         one, other = (
             lake.record(path.parent.name, date.fromisoformat(path.stem)) for lake in lakes
         )
@@ -86,17 +96,23 @@ def test_missed_days_are_caught_up_and_a_new_week_retrains(site):
 
 
 def test_a_correction_recomputes_only_the_days_that_see_it(site):
-    before = snapshot(site, "lake/census", "lake/features")
+    before, rows_before = snapshot(site, "lake/census", "lake/features"), tables(site)
     drop(
         site,
         "census",
         "fix.csv",
-        pd.DataFrame([{"time": "2025-03-03 10:00", "unit": "East", "census": 99}]),
+        pd.DataFrame([{"time": "2025-03-03 10:00", "unit": "East", "census": 49}]),
     )
     assert telesched("run", site).code == 0
     after = snapshot(site, "lake/census", "lake/features")
     changed = {name for name in before if before[name] != after[name]}
-    assert {name for name in changed if "census" in name} == {"lake/census/2025-03-03.parquet"}
+    # The next 14 days are judged against the corrected one, so their records are renewed.
+    assert min(name for name in changed if "census" in name) == "lake/census/2025-03-03.parquet"
+    assert "lake/census/2025-03-18.parquet" not in changed
+    rows = tables(site)
+    assert {key for key in rows_before if key[0] == "census" and rows[key] != rows_before[key]} == {
+        ("census", "2025-03-03")
+    }
     assert "lake/features/2025-03-10.parquet" in changed
     assert not {"lake/features/2025-03-02.parquet", "lake/features/2025-03-12.parquet"} & changed
 

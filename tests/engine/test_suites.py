@@ -9,7 +9,8 @@ from telesched_pipeline.branches import all_tables
 from telesched_pipeline.census.tables.feeds import CENSUS
 from telesched_pipeline.clock import Clock, days_between
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.quality.suites import parse_suite, suite_text, validate
+from telesched_pipeline.quality.suites import check_site_suites, parse_suite, suite_text
+from telesched_pipeline.quality.verdicts import validate
 
 DAYS = days_between(date(2025, 3, 1), date(2025, 3, 3))
 ORDINARY = {"text": "x", "integer": 1, "number": 1.0, "flag": True}
@@ -52,7 +53,8 @@ def test_every_packaged_expectation_can_fail(table):
     assert len(suite) > 1
     for entry in suite:
         verdict = validate(table, [entry], breaking(table, entry), DAYS[:1])[DAYS[0]]
-        assert [finding.expectation for finding in verdict.findings] == [entry.name]
+        held_whole = ["most_rows_pass"] if entry.severity == "set_aside" else []
+        assert [finding.expectation for finding in verdict.findings] == [*held_whole, entry.name]
 
 
 def test_failures_are_traced_to_their_own_day_however_many():
@@ -60,7 +62,8 @@ def test_failures_are_traced_to_their_own_day_however_many():
     frame.loc[frame["day"] == "2025-03-01", "census"] = -1
     frame.loc[frame.index[-1], "census"] = -1
     verdicts = validate(CENSUS, packaged(CENSUS), frame, DAYS)
-    assert [[f.count for f in verdicts[day].findings] for day in DAYS] == [[288], [], [1]]
+    assert [len(verdicts[day].set_aside) for day in DAYS] == [288, 0, 1]
+    assert [verdicts[day].blocks for day in DAYS] == [True, False, False]
 
 
 @pytest.mark.parametrize(
@@ -79,6 +82,37 @@ def test_shares_and_aggregates_are_judged_day_by_day(entry):
 
 
 @pytest.mark.parametrize(
+    "entry",
+    [
+        "expect: expect_compound_columns_to_be_unique, column_list: [unit, census]",
+        "expect: expect_column_values_to_be_increasing, column: census",
+        "expect: expect_column_value_z_scores_to_be_less_than, column: census, threshold: 1.5,"
+        " double_sided: true",
+        "expect: expect_column_values_to_be_unique, column: census",
+    ],
+)
+@pytest.mark.parametrize("severity", ["warn", "set_aside"])
+def test_rows_that_are_compared_get_the_same_verdict_alone_and_in_a_range(entry, severity):
+    frame = as_table(census_frame(DAYS[0], DAYS[-1], units=["East"]), Clock(ZONE))
+    frame["census"] = [*range(24), *range(10, 34), *[5] * 22, 900.0, 5]
+    suite = parse_suite(CENSUS, f"- {{{entry}, severity: {severity}, message: Odd.}}")
+    together = validate(CENSUS, suite, frame, DAYS)
+    for day in DAYS:
+        alone = frame[frame["day"] == pd.Timestamp(day)].reset_index(drop=True)
+        assert validate(CENSUS, suite, alone, [day])[day].findings == together[day].findings
+    assert any(verdict.findings for verdict in together.values())
+
+
+@pytest.mark.parametrize("name", ["census.yml", "Census.yaml", "census/census.yaml", "sensus.yaml"])
+def test_a_file_that_matches_no_table_is_an_error(tmp_path, name):
+    path = tmp_path / "expectations" / name
+    path.parent.mkdir(parents=True)
+    path.write_text("[]")
+    with pytest.raises(InputError, match=f"{name} matches no table.*expectations/census.yaml"):
+        check_site_suites(tmp_path, all_tables())
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("- {expect: expect_magic, severity: warn, message: m}", "expect_magic"),
@@ -89,6 +123,11 @@ def test_shares_and_aggregates_are_judged_day_by_day(entry):
         (
             "- {expect: expect_column_values_to_be_null, column: unit, severity: loud, message: m}",
             "severity",
+        ),
+        (
+            "- {expect: expect_column_max_to_be_between, column: census, max_value: 1,"
+            " severity: set_aside, message: m}",
+            "judges no single row",
         ),
         ("a: b", "must be a list"),
         ("- [", "not valid YAML"),

@@ -19,6 +19,7 @@ APPOINTMENTS = TableInput(
     table=tables.APPOINTMENTS,
     read=lambda path, options: read_appointments(path, options.settings, options.patient_key),
     key=("appointment_id",),
+    history_tables=(tables.ATTENDANCE_HISTORY.name, tables.APPOINTMENTS.name),
     # Clinics close for up to three days.
     dated=Dated("Appointments", tables.APPOINTMENTS.name, records.last_day, quiet_days=3),
     settings=("input", "appointments"),

@@ -7,14 +7,14 @@ _LIKELY = 0.5
 
 
 def section(given: Given) -> Shown | None:
-    if (
-        not given.has("forecasts", "forecast_status", "unit_status")
-        or given.rows("unit_status") is None
-    ):
+    if not given.has("forecasts", "unit_status") or given.rows("forecast_status") is None:
         return None
     tables, clock = given.tables, given.clock
     chosen, grid = tables["forecasts"][tables["forecasts"]["chosen"]], tables["hourly_census"]
-    status = tables["unit_status"].merge(tables["forecast_status"][["unit", "status"]], how="left")
+    status = tables["unit_status"].merge(
+        tables["forecast_status"][["unit", "status", "listing"]], how="outer"
+    )
+    status = status[(status["status"] != "closed") | status["unit"].isin(chosen["unit"])]
     units = records(status.assign(last_reading=clock.local(status["last_reading"])))
     for unit in units:
         ahead, history = (rows[rows["unit"] == unit["unit"]] for rows in (chosen, grid))
@@ -32,7 +32,9 @@ def section(given: Given) -> Shown | None:
     totals = given.rows("hospital_forecasts")
     return {
         "units": units,
-        "doubts": [unit for unit in units if not unit["forecasts"]],
+        "doubts": [
+            unit for unit in units if not unit["forecasts"] or unit["listing"] == "unlisted"
+        ],
         "doubts_are_urgent": True,
         "hospitals": []
         if totals is None

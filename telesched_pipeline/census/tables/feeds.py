@@ -53,5 +53,8 @@ UNITS = Table(
         ),
         Column("capacity", "number", "Staffed beds."),
         Column("acuity", "text", "Level of care, which sets patients per nurse."),
+        Column("former_names", "text", "Names that it had before, with semicolons between."),
+        Column("opened_on", "date", "Its first day, if that is given."),
+        Column("closed_on", "date", "The first day on which it is closed, if that is given."),
     ),
 )

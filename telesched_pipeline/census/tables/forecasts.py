@@ -73,7 +73,20 @@ FORECAST_EVALUATION = Table(
 FORECAST_STATUS = Table(
     "forecast_status",
     ("unit",),
-    (UNIT, Column("status", "text", "open or closed; silent and frozen units get no forecast.")),
+    (
+        UNIT,
+        Column(
+            "status",
+            "text",
+            "open, closed, silent, frozen or suspect. Only open units are planned for.",
+        ),
+        Column(
+            "listing", "text", "listed, unlisted or outside its dates; null without inbox/units."
+        ),
+        Column(
+            "closed_on", "date", "The first day on which it is closed, if inbox/units gives one."
+        ),
+    ),
 )
 _TIME = Column("time", "instant", "The step that is forecast.")
 _ALL_QUANTILES = quantile_columns("", "census", (5, 10, 25, 50, 75, 90, 95))

@@ -46,6 +46,7 @@ def _any_metric(path: Path, options: ReadOptions) -> Tables:
 CDC = Input(folder="cdc", inspect=_any_metric)
 ROSTER = Input(
     folder="roster",
+    is_read_in_place=True,
     inspect=_workbooks,
     starters={
         "templates/plain-table-rules.toml": starter_rules("plain-table-rules.toml"),

@@ -9,6 +9,7 @@ USE = TableInput(
     table=tables.SUPPLY_HISTORY,
     read=lambda path, options: read_supply_use(path, options.settings),
     key=("item", "date"),
+    history_tables=(tables.SUPPLY_HISTORY.name, tables.SUPPLY_USE.name),
     # Storerooms rest for up to three days.
     dated=Dated(
         "Supplies", tables.SUPPLY_USE.name, lambda rows: rows["date"].max().date(), quiet_days=3

@@ -1,0 +1,123 @@
+"""One list of usable units: renames, opening and closing dates, and feeds that fail."""
+
+from datetime import date
+
+import pandas as pd
+import pytest
+from pool_support import staff
+from support import alerts, census_frame, drop, load, make_site, readings, telesched
+
+from telesched_pipeline.api import read_table
+from telesched_pipeline.census.status import emptied_once_closed
+from telesched_pipeline.census.units import new_names, read_units
+from telesched_pipeline.config import InputSettings
+from telesched_pipeline.errors import InputError
+from telesched_pipeline.float_pool.inputs import POOL
+
+
+def list_units(root, *rows):
+    text = "unit,capacity,former_names,opened_on,closed_on\n" + "\n".join(rows) + "\n"
+    (root / "inbox/units/units.csv").write_text(text)
+
+
+def statuses(root):
+    day = load(root, "+forecast_status").last_day
+    rows = read_table(root, "forecast_status", first=day)
+    return dict(zip(rows["unit"], rows["status"], strict=True))
+
+
+def said(root, severity):
+    return [a["message"] for a in alerts(root, severity) if a["table"] == "forecast_status"]
+
+
+def test_an_unlisted_unit_is_named_and_history_follows_its_former_name(tmp_path):
+    rows = census_frame("2025-03-15", "2025-03-19")
+    is_renamed = (rows["unit"] == "West") & (rows["time"] >= "2025-03-19")
+    root = make_site(tmp_path, rows.assign(unit=rows["unit"].mask(is_renamed, "4 West")))
+    list_units(root, "East,40,,,", "West,50,,,")
+    (root / "inbox/pool/pool.csv").write_text("nurse,unit,shift\nAda,West,day\n")
+    statuses(root)
+    [message] = said(root, "warn")
+    assert message.startswith("4 West: inbox/units does not list it")
+
+    (root / "inbox/units/renamed.csv").write_text("unit,capacity,formerly\n4 West,50,West\n")
+    assert statuses(root) == {"4 West": "open", "East": "open"}
+    assert said(root, "recovered") == [message]
+    assert [unit for _, unit in readings(root)].count("4 West") == 5 * 24
+    assert list(load(root).table(POOL)["unit"]) == ["4 West"]
+
+
+def test_a_silent_unit_recovers_only_when_it_reports_or_is_closed(tmp_path):
+    rows = census_frame("2025-01-01", "2025-01-05", units=["East", "Gone", "Back"])
+    root = make_site(tmp_path, rows[(rows["unit"] == "East") | (rows["time"] < "2025-01-02")])
+    assert statuses(root) == {"Back": "silent", "East": "open", "Gone": "silent"}
+    drop(root, "census", "later.csv", census_frame("2025-02-10", "2025-02-10", units=["East"]))
+    assert statuses(root) == {"Back": "silent", "East": "open", "Gone": "silent"}
+    assert len(said(root, "warn")) == 2 and not said(root, "recovered")
+
+    drop(
+        root, "census", "back.csv", census_frame("2025-02-11", "2025-02-11", units=["East", "Back"])
+    )
+    list_units(root, "East,,,,", "Back,,,,", "Gone,,,,2025-01-02", "New,,,2025-06-01,")
+    assert statuses(root) == {"Back": "open", "East": "open", "Gone": "closed", "New": "closed"}
+    assert len(said(root, "recovered")) == len(said(root, "warn")) == 2
+
+
+@pytest.mark.parametrize("fault", ["zeros", "frozen", "closed"])
+def test_no_nurse_moves_to_or_from_a_unit_that_is_not_open(site, fault):
+    """With sound feeds, both of East's nurses are called to West every day."""
+    staff(site, "2025-04-30")
+    rows = census_frame("2025-03-18", "2025-03-19", seed=1)
+    if fault == "closed":
+        list_units(site, "East,,,,", "West,,,,2025-03-19")
+    else:
+        unit, census = {"zeros": ("East", 0), "frozen": ("West", 40)}[fault]
+        at = (rows["unit"] == unit) & (rows["time"] >= "2025-03-19" if fault == "zeros" else True)
+        drop(site, "census", "new.csv", rows[at].assign(census=census))
+    assert telesched("run", site).code == 0
+    out = {
+        name: pd.read_csv(site / f"latest/{name}.csv")
+        for name in ("forecast_status", "forecasts", "nurse_need", "on_call", "call_ins")
+    }
+    [(usable, _)] = out["forecast_status"].query("status == 'open'")[["unit", "status"]].to_numpy()
+    assert set(out["forecast_status"]["status"]) == {"open", fault.replace("zeros", "suspect")}
+    assert set(out["forecasts"]["unit"]) == set(out["nurse_need"]["unit"]) == {usable}
+    assert out["on_call"].empty and out["call_ins"].empty
+    if fault == "zeros":
+        assert "East from 00:00 to 23:00: A busy unit" in (site / "latest/report.html").read_text()
+
+
+def test_a_unit_needs_no_nurses_from_its_closing_date():
+    dates = pd.date_range("2025-03-01", periods=3)
+    paths = pd.DataFrame({"unit": ["A"] * 3 + ["B"] * 3, "date": [*dates, *dates], "census": 9})
+    status = pd.DataFrame({"unit": ["A", "B"], "closed_on": [dates[1], pd.NaT]})
+    assert list(emptied_once_closed(paths, status)["census"]) == [9, 0, 0, 9, 9, 9]
+
+
+def test_two_units_that_were_merged_are_not_read_as_one_of_them(tmp_path):
+    rows = census_frame("2025-03-19", units=["A", "B", "C", "D"])
+    root = make_site(tmp_path, rows)
+    list_units(root, "AB,,A; B,,")
+    assert not load(root).lake.held("census")
+    assert {unit for _, unit in readings(root)} == {"C", "D"}
+    assert "were two units then" in alerts(root, "warn")[0]["message"]
+
+
+def test_renames_are_followed_to_the_present_name():
+    units = pd.DataFrame({"unit": ["B", "C"], "former_names": ["A", "B; Old C"]})
+    assert new_names(units) == {"A": "C", "B": "C", "Old C": "C"}
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (["A,,B,,", "B,,,,"], "one unit only"),
+        (["A,,C,,", "B,,C,,"], "one unit only"),
+        ([f"A,,,{date(2025, 2, 1)},2025-01-01"], "before opened_on"),
+    ],
+)
+def test_a_list_that_contradicts_itself_is_refused(tmp_path, rows, cause):
+    (tmp_path / "inbox/units").mkdir(parents=True)
+    list_units(tmp_path, *rows)
+    with pytest.raises(InputError, match=cause):
+        read_units(tmp_path / "inbox/units/units.csv", InputSettings())
