@@ -3,11 +3,17 @@ import runpy
 import shlex
 import shutil
 import subprocess
+import sys
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
+from pool_support import write_network
+from roster_support import plain_tables
 from support import REPO, census_frame, telesched
 
+from telesched_pipeline import api
+from telesched_pipeline.appointments.demo import demo_inputs
 from telesched_pipeline.cli import app
 from telesched_pipeline.rostering.demo import write_workbooks
 
@@ -34,10 +40,38 @@ def test_the_readme_gets_census_and_five_workbooks_to_a_report(tmp_path, monkeyp
     assert "Census forecast" in report and "Provider schedule, October 2025" in report
     assert 'id="clinics"' not in report and 'id="supplies"' not in report
 
-    [example] = re.findall(r"```python\n(.*?)```", (REPO / "docs/api.md").read_text(), re.DOTALL)
-    found = {}
-    exec(example.replace("2025, 3, 1", "2025, 9, 28").replace("2025, 3, 31", "2025, 9, 28"), found)
-    assert set(found["forecasts"]["unit"]) == {"East", "West"}
+
+def test_each_example_of_the_api_runs_without_dagster(tmp_path, loaded_site):
+    census_frame().to_csv(tmp_path / "census.csv", index=False)
+    plain_tables(tmp_path / "june")
+    write_network(tmp_path / "network")
+    clinic = demo_inputs(date(2025, 2, 1), date(2025, 3, 19), seed=1)
+    clinic["appointments"].to_csv(tmp_path / "appointments.csv", index=False)
+    (tmp_path / "my-site").symlink_to(loaded_site)
+    page = (REPO / "docs/api.md").read_text()
+    examples = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    functions = [name for name in api.__all__ if name.islower()]
+    assert [name for name in functions if f"api.{name}(" not in examples] == []
+    checks = """
+import sys
+assert "dagster" not in sys.modules
+assert len(checked.rows) == len(census) and not checked.findings
+assert len(ahead) == 4 and ahead["p50"].between(10, 45).all()
+assert set(ahead["origin"]) == {pd.Timestamp("2025-03-20 04:00", tz="UTC")}
+errors = tested.scores.set_index("model")["mae"]
+assert errors["published"] < errors["persistence"]
+assert len(pd.read_csv("june-schedule/schedule.csv")) == len(planned.schedule) > 0
+assert mended.schedule.query("provider == @shift.provider and date == @shift.date").empty
+assert audited.violations.empty and len(mended.tables["changes"]) > 0
+assert len(replayed.outcomes) == 3 * 7 and not any(each.blocks for each in replayed.findings)
+assert len(scored.risk) > 0 and scored.risk["p_no_show"].between(0, 1).all()
+assert sorted(sum(booked["slots"], booked["refused"])) == [0, 1, 2]
+assert set(forecasts["unit"]) == {"East", "West"}
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", examples + checks], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_generated_pages_are_current():
