@@ -18,7 +18,7 @@ for name in [name for name in os.environ if name.startswith("TELESCHED_")]:
         del os.environ[name]
 
 
-_SLOWEST = ("daemon", "services", "package", "pipeline", "faults", "roster_files", "backfill")
+_SLOWEST = ("compose", "daemon", "package", "pipeline", "faults", "roster_files", "backfill")
 
 
 def pytest_collection_modifyitems(items):

@@ -8,6 +8,7 @@ import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import requests
 from faults import start, until
 from support import free_port
 
@@ -16,19 +17,22 @@ as_root = [] if IS_ROOT else ["sudo", "-n"]
 
 
 class Postgres:
-    def __init__(self):
+    def __init__(self, user="test"):
         installed = sorted(Path("/usr/lib/postgresql").glob("*/bin"))
         self._bin = installed[-1] if installed else Path(shutil.which("initdb")).parent
-        self._folder, self._port = Path(tempfile.mkdtemp()), free_port()
-        self._user = "postgres" if IS_ROOT else None  # it refuses to run as root
-        if self._user:
-            shutil.chown(self._folder, self._user)
-        self._run("initdb", "-U", "test", "-A", "trust", "--no-sync")
-        self.url = f"postgresql://test:hunter2@127.0.0.1:{self._port}/postgres"
+        self._folder, self.port = Path(tempfile.mkdtemp()), free_port()
+        self._account = "postgres" if IS_ROOT else None  # it refuses to run as root
+        if self._account:
+            shutil.chown(self._folder, self._account)
+        self._run("initdb", "-U", user, "-A", "trust", "--no-sync")
+        self.url = f"postgresql://{user}:hunter2@127.0.0.1:{self.port}/postgres"
 
     def start(self):
-        options = f"-p {self._port} -h 127.0.0.1 -k {self._folder} -F"
+        options = f"-p {self.port} -h 127.0.0.1 -k {self._folder} -F"
         self._run("pg_ctl", "start", "-o", options, "-l", self._folder / "log")
+
+    def create_database(self, name):
+        subprocess.run([self._bin / "psql", self.url, "-qc", f"create database {name}"], check=True)
 
     def stop(self):
         self._run("pg_ctl", "stop", "-m", "immediate")
@@ -41,31 +45,33 @@ class Postgres:
     def _run(self, program, *args):
         command = [self._bin / program, "-D", self._folder / "data", *args]
         subprocess.run(
-            command, check=True, user=self._user, cwd=self._folder, stdout=subprocess.DEVNULL
+            command, check=True, user=self._account, cwd=self._folder, stdout=subprocess.DEVNULL
         )
 
 
 @contextmanager
-def redis():
+def redis(command):
+    """Gives its port."""
     port = str(free_port())
-    with subprocess.Popen(
-        ["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", ""],
-        stdout=subprocess.DEVNULL,
-    ) as server:
+    ping = ["redis-cli", "-h", "127.0.0.1", "-p", port, "ping"]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(
+            [*command, "--bind", "127.0.0.1", "--port", port], cwd=folder, stdout=subprocess.DEVNULL
+        ) as server,
+    ):
         try:
-            until(
-                lambda: (
-                    subprocess.run(
-                        ["redis-cli", "-h", "127.0.0.1", "-p", port, "ping"],
-                        capture_output=True,
-                        check=False,
-                    ).returncode
-                    == 0
-                )
-            )
-            yield f"redis://127.0.0.1:{port}/0"
+            until(lambda: b"PONG" in subprocess.run(ping, capture_output=True, check=False).stdout)
+            yield int(port)
         finally:
             server.kill()
+
+
+def answers(url):
+    try:
+        return requests.get(url, timeout=5).ok
+    except requests.RequestException:
+        return False
 
 
 def kill(process):

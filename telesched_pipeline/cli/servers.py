@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from telesched_pipeline.cli.console import console
+from telesched_pipeline.cli.console import console, warn
 from telesched_pipeline.cli.sites import SiteFolder
 from telesched_pipeline.errors import InputError, RunError
 
@@ -24,16 +24,19 @@ def worker(
     from telesched_pipeline.engine.site import Site
     from telesched_pipeline.orchestration.workers import work
 
-    settings = Site.open(folder).settings
-    console.print(f"Taking steps for {settings.name} (stop with Ctrl-C)")
-    work(settings, name, processes)
+    site = Site.open(folder)
+    console.print(f"Taking steps for {site.settings.name} (stop with Ctrl-C)")
+    work(site, name, processes)
 
 
 def ui(
     folder: SiteFolder,
-    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 3000,
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. The UI has no login.")
+    ] = "127.0.0.1",
 ) -> None:
-    """Serve the Dagster UI on loopback, with the daemon for backfills, sensors and the schedule.
+    """Serve the Dagster UI, with the daemon for backfills, sensors and the schedule.
 
     Example: telesched ui my-site
     """
@@ -49,12 +52,14 @@ def ui(
         raise
     except Exception as error:  # its text could hold the database's password
         raise RunError(f"Dagster's storage did not open: {type(error).__name__}.") from error
-    console.print(f"Starting the UI at http://127.0.0.1:{port} (stop it with Ctrl-C)")
+    if host not in ("127.0.0.1", "::1", "localhost"):
+        warn(f"The UI has no login: whoever can reach {host}:{port} can start and delete runs.")
+    console.print(f"Starting the UI at http://{host}:{port} (stop it with Ctrl-C)")
     python = [sys.executable, "-W", "ignore:Function `dev_command`", "-m"]
     command = ["dagster", "dev", "-m", "telesched_pipeline.definitions", "--log-level", "warning"]
-    address = ["--host", "127.0.0.1", "--port", str(port)]
-    own = {SITE_VARIABLE: str(site.root), "DAGSTER_HOME": str(site.dagster_home)}
+    address = ["--host", host, "--port", str(port)]
+    variables = {SITE_VARIABLE: str(site.root), "DAGSTER_HOME": str(site.dagster_home)}
     os.chdir(site.root)
     # A script's background jobs ignore SIGINT, and Dagster would then ignore SIGTERM as well.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    os.execve(sys.executable, [*python, *command, *address], {**os.environ, **own})
+    os.execve(sys.executable, [*python, *command, *address], {**os.environ, **variables})

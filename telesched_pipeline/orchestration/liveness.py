@@ -39,19 +39,19 @@ def own_until_exit(site: Site, instance: dg.DagsterInstance, run: dg.DagsterRun)
 
 def fail_abandoned(site: Site, instance: dg.DagsterInstance) -> None:
     """A run without an owner counts as abandoned after two step timeouts of silence."""
-    going = [
+    in_progress = [
         dg.DagsterRunStatus.STARTING,
         dg.DagsterRunStatus.STARTED,
         dg.DagsterRunStatus.CANCELING,
     ]
-    patience = 120 * site.settings.platform.step_timeout_minutes
-    for record in instance.get_run_records(dg.RunsFilter(statuses=going)):
+    max_silence_seconds = 2 * 60 * site.settings.platform.step_timeout_minutes
+    for record in instance.get_run_records(dg.RunsFilter(statuses=in_progress)):
         run = record.dagster_run
         if owner := run.tags.get(_OWNER):
             is_gone = _is_free(site.lock(owner))
         else:
             events = instance.get_records_for_run(run.run_id, limit=1, ascending=False).records
-            is_gone = all(time.time() - event.timestamp > patience for event in events)
+            is_gone = all(time.time() - event.timestamp > max_silence_seconds for event in events)
         if is_gone and (latest := instance.get_run_by_id(run.run_id)) and not latest.is_finished:
             instance.report_run_failed(latest, "The run's process is gone.")
 

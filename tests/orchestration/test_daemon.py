@@ -4,20 +4,12 @@ import signal
 from datetime import timedelta
 
 import dagster as dg
-import requests
 from faults import until
 from support import QUICK, ZONE, alerts, census_frame, drop, free_port, make_site, telesched
 
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.engine.site import Site
 from telesched_pipeline.orchestration.instance import open_instance
-
-
-def answers(url):
-    try:
-        return requests.get(url, timeout=5).ok
-    except requests.RequestException:
-        return False
 
 
 def launch_backfill(page, url, first, last):
@@ -70,7 +62,7 @@ def test_the_daemon_runs_the_schedule_the_inbox_alerts_and_a_backfill_from_the_u
         drop(site, "census", "late.csv", census_frame(day[1], day[1], seed=9))
         until(lambda: finished("dagster/sensor_name", "inbox_sensor") and alerts(site))
 
-        until(lambda: answers(url))
+        until(lambda: services.answers(url))
         with services.browser() as browser:
             launch_backfill(browser.new_page(), url, day[6], day[4])
             until(instance.get_backfills)
@@ -88,4 +80,4 @@ def test_the_daemon_runs_the_schedule_the_inbox_alerts_and_a_backfill_from_the_u
         until(lambda: any("Census is negative" in body["text"] for body in webhook.bodies["/"]))
         assert {alert["table"] for alert in alerts(site)} == {"census"}
         ui.send_signal(signal.SIGINT)
-        until(lambda: ui.poll() is not None and not answers(url))
+        until(lambda: ui.poll() is not None and not services.answers(url))

@@ -1,18 +1,18 @@
-"""The pipeline on PostgreSQL and on Celery workers."""
+"""The pipeline on PostgreSQL. test_compose.py has it on Celery workers."""
 
-import os
-import signal
 import subprocess
-from pathlib import Path
 
 import dagster as dg
 import pytest
+from dagster._core.definitions.reconstruct import ReconstructableRepository
+from dagster._grpc.types import ExecuteStepArgs
+from dagster._serdes import pack_value
 from faults import assert_heals, assert_whole, new_days, start, until
-from support import QUICK, alerts, contents, make_site, tables, telesched
+from support import QUICK, alerts, census_frame, contents, drop, make_site, tables, telesched
 
-from telesched_pipeline.engine.pipeline import Pipeline
 from telesched_pipeline.engine.site import Site
-from telesched_pipeline.engine.warehouse import pull
+from telesched_pipeline.orchestration import workers
+from telesched_pipeline.orchestration.graph import JOB
 from telesched_pipeline.orchestration.instance import open_instance
 
 
@@ -51,67 +51,6 @@ def test_postgres_holds_the_runs_and_losing_it_loses_no_table(site, clean, postg
     )
 
 
-def test_adt_comes_from_a_postgres_warehouse(tmp_path, postgres, monkeypatch):
-    monkeypatch.setenv("TELESCHED_WAREHOUSE_URL", postgres.url)
-    query = (
-        "select * from (values ('007', 'A', timestamptz '2025-03-01 08:00-06', null::timestamptz))"
-        " as stays (patient_id, unit, intime, outtime) where intime >= :since"
-    )
-    site = Site.open(
-        make_site(tmp_path / "site", settings=f'{QUICK}[warehouse.queries]\nadt = "{query}"')
-    )
-    assert pull(site, "adt") == 1 and pull(site, "adt") == 0
-    assert list(map(str, Pipeline(site).inbox.days("census"))) == ["2025-03-01"]
-
-
-def children(process):
-    return [
-        int(pid)
-        for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-    ]
-
-
-def test_two_workers_give_the_tables_of_one_process_and_outlive_a_lost_step(
-    site, clean, postgres, services, monkeypatch
-):
-    configure(site, 'storage = "postgres"\nexecutor = "celery"')
-    with services.redis() as url:
-        monkeypatch.setenv("TELESCHED_BROKER_URL", url)
-        with (
-            services.running("worker", site, "--name", "one") as one,
-            services.running("worker", site, "--name", "two") as two,
-        ):
-            published = tables(site)
-            # The step that waits for this lock is sure to be under way when its process dies.
-            with Site.open(site).lock("hourly_census"), open_instance(Site.open(site)) as instance:
-                run = start("run", site)
-                until(
-                    lambda: any(
-                        e.step_key == "hourly_census"
-                        for r in instance.get_runs()
-                        for e in instance.all_logs(r.run_id, dg.DagsterEventType.STEP_START)
-                    )
-                )
-                for child in (*children(one), *children(two)):
-                    os.kill(child, signal.SIGKILL)
-            assert run.wait() == 1
-            assert_whole(site, published, clean)
-            assert_heals(site, clean)
-    with open_instance(Site.open(site)) as instance:
-        events = [
-            e.dagster_event
-            for r in instance.get_runs()
-            if r.is_success
-            for e in instance.all_logs(r.run_id, dg.DagsterEventType.ENGINE_EVENT)
-        ]
-    workers = {
-        e.event_specific_data.metadata["Celery worker"].value
-        for e in events
-        if "in celery worker" in e.message
-    }
-    assert workers == {"celery@one", "celery@two"}
-
-
 @pytest.mark.parametrize(
     ("setting", "variable"),
     [('storage = "postgres"', "POSTGRES"), ('executor = "celery"', "BROKER")],
@@ -120,3 +59,22 @@ def test_a_missing_address_is_named(site, setting, variable):
     configure(site, setting)
     result = telesched("run", site)
     assert result.code == 2 and f"TELESCHED_{variable}_URL" in result.err
+
+
+def test_a_worker_sees_the_partitions_of_history_that_came_after_it_started(tmp_path, monkeypatch):
+    site = make_site(tmp_path / "site", census_frame("2025-03-10", "2025-03-11"))
+    monkeypatch.setenv("TELESCHED_SITE", str(site))
+    repository = ReconstructableRepository.for_module("telesched_pipeline.definitions", "defs")
+    job = repository.get_reconstructable_job(JOB)
+
+    def first_partition_in(run_id):
+        step = ExecuteStepArgs(job.get_python_origin(), run_id, ["census"])
+        packed = pack_value(step)
+        workers._before_step(kwargs={"execute_step_args_packed": packed})
+        assert packed == pack_value(step)  # the step itself reads them next
+        return job.get_definition().partitions_def.get_first_partition_key()
+
+    assert first_partition_in("one") == "2025-03-10"
+    drop(site, "census", "older.csv", census_frame("2025-03-01", "2025-03-02"))
+    assert first_partition_in("two") == "2025-03-01"
+    workers._forget_definitions("")
