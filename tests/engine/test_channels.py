@@ -155,6 +155,13 @@ def test_a_refused_recipient_is_a_failure_and_each_gets_the_alert_once(log, mail
     assert recipients_of("to b@example.org failed") == ["a@example.org"]
 
 
+def test_a_local_relay_gets_addresses_that_have_no_full_domain(log, mail):
+    log.once([ALERT])
+    addresses = {"email_to": ["root"], "email_from": "Staffing <t@mail>"}
+    assert channels.deliver(log, Settings(alerts=mail.settings | addresses)) == []
+    assert [(each["To"], each["From"]) for each in mail.messages] == [("root", "Staffing <t@mail>")]
+
+
 def test_a_short_retry_after_is_waited_for(log, webhook, received):
     raise_alerts(log, "One.")
     webhook.refusals, webhook.refusal = 1, (429, {"Retry-After": "1"})

@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
+from email.utils import getaddresses, parseaddr, parsedate_to_datetime
 from functools import partial
 from typing import Any
 from urllib.parse import quote
@@ -54,14 +54,14 @@ def configured(settings: AlertSettings) -> dict[str, Send]:
         if os.environ.get(variable)
     }
     for recipient in settings.email_to:
-        channels[f"e-mail to {recipient}"] = partial(_notify, _mail_service(settings, recipient))
+        channels[f"e-mail to {recipient}"] = partial(_mail, settings, recipient)
     schemes = Counter[str]()
     # A comma may also stand within a URL, as between its recipients.
     for url in re.split(r"[\s,]*\s|,(?=\w+://)", os.environ.get(_APPRISE_VARIABLE, "")):
         if url:
             scheme = found[1] if (found := re.match(r"(\w+)://", url)) else "unknown"
             schemes[scheme] += 1
-            channels[f"Apprise's {scheme} URL {schemes[scheme]}"] = partial(_notify, url)
+            channels[f"Apprise's {scheme} URL {schemes[scheme]}"] = partial(_send_to_url, url)
     return channels
 
 
@@ -94,24 +94,32 @@ def _http_refusal(status: int, retry_after: str = "") -> RefusedError:
     return RefusedError(f"HTTP {status}", min(max(seconds, 0), _MAX_PAUSE_SECONDS))
 
 
-def _mail_service(settings: AlertSettings, recipient: str) -> dict[str, Any]:
-    return {
-        "schema": "mailto",
-        "host": settings.smtp_host,
-        "smtp_host": settings.smtp_host,
-        "port": settings.smtp_port,
-        "secure_mode": _APPRISE_SMTP_MODES[settings.smtp_security],
-        # Apprise decodes these two as parts of a URL.
-        "user": quote(os.environ.get("TELESCHED_SMTP_USER", "")),
-        "password": quote(os.environ.get("TELESCHED_SMTP_PASSWORD", "")),
-        "from_addr": settings.email_from,
-        "targets": [recipient],
-        "format": "text",
-        "cto": _SOCKET_TIMEOUT_SECONDS,
-    }
+def _mail(settings: AlertSettings, recipient: str, title: str, alerts: Sequence[Alert]) -> None:
+    service = _apprise_service(
+        {
+            "schema": "mailto",
+            "host": settings.smtp_host,
+            "smtp_host": settings.smtp_host,
+            "port": settings.smtp_port,
+            "secure_mode": _APPRISE_SMTP_MODES[settings.smtp_security],
+            # Apprise decodes these two as parts of a URL.
+            "user": quote(os.environ.get("TELESCHED_SMTP_USER", "")),
+            "password": quote(os.environ.get("TELESCHED_SMTP_PASSWORD", "")),
+            "from_addr": "replaced@below.invalid",
+            "format": "text",
+            "cto": _SOCKET_TIMEOUT_SECONDS,
+        }
+    )
+    # Apprise would drop an address without a full domain, such as root, which a local relay takes.
+    service.from_addr, service.targets = parseaddr(settings.email_from), getaddresses([recipient])
+    _notify(service, title, alerts)
 
 
-def _notify(service: str | dict[str, Any], title: str, alerts: Sequence[Alert]) -> None:
+def _send_to_url(url: str, title: str, alerts: Sequence[Alert]) -> None:
+    _notify(_apprise_service(url), title, alerts)
+
+
+def _apprise_service(address: str | dict[str, object]) -> Any:
     import apprise
 
     # Its log holds the cause of a failure. It may also quote a URL, so it goes nowhere else.
@@ -119,11 +127,17 @@ def _notify(service: str | dict[str, Any], title: str, alerts: Sequence[Alert]) 
     logger.propagate = False
     logger.setLevel(logging.DEBUG)
     asset = apprise.AppriseAsset(app_id="telesched", async_mode=False, http_redirects=False)
-    notifier = apprise.Apprise(asset=asset)
-    if not notifier.add(dict(service) if isinstance(service, dict) else service):
+    service = apprise.Apprise.instantiate(address, asset)
+    if service is None:
         raise RefusedError("Apprise does not accept the address")
+    return service
+
+
+def _notify(service: Any, title: str, alerts: Sequence[Alert]) -> None:
+    import apprise
+
     severities = {alert.severity for alert in alerts}
-    result = notifier.notify(
+    result = apprise.Apprise(service).notify(
         "\n\n".join(digests.lines(alerts)),
         title,
         notify_type=next(kind for each, kind in _APPRISE_TYPES.items() if each in severities),
