@@ -5,6 +5,7 @@ from string import Template
 
 from pydantic import Field
 
+from telesched_pipeline.config.adt import AdtSettings
 from telesched_pipeline.config.appointments import AppointmentSettings
 from telesched_pipeline.config.base import Section, Zone, load_toml, validated
 from telesched_pipeline.config.calendar import CalendarSettings
@@ -23,6 +24,7 @@ from telesched_pipeline.config.supplies import SupplySettings
 
 __all__ = [
     "MONTH_PATTERN",
+    "AdtSettings",
     "DemandSettings",
     "DeploymentSettings",
     "ForecastSettings",
@@ -40,8 +42,8 @@ __all__ = [
 
 # Each module here has a .toml file beside it, with its part of the file that `init` writes.
 _TEMPLATE_PARTS = (
-    "site", "input", "operations", "calendar", "screening", "forecast", "nursing", "float_pool",
-    "appointments", "supplies", "roster",
+    "site", "input", "adt", "operations", "calendar", "screening", "forecast", "nursing",
+    "float_pool", "appointments", "supplies", "roster",
 )  # fmt: skip
 
 
@@ -52,6 +54,7 @@ class Settings(Section):
     schedule: str = Field("0 5 * * *", pattern=r"^([\d*/,-]+ ){4}[\w*/,-]+$")
     catch_up_days: int = Field(14, ge=0)
     input: InputSettings = InputSettings()
+    adt: AdtSettings = AdtSettings()
     calendar: CalendarSettings = CalendarSettings.model_construct()  # `holidays` loads slowly
     screening: ScreeningSettings = ScreeningSettings()
     forecast: ForecastSettings = ForecastSettings()

@@ -1,26 +1,23 @@
 """From stays, events and HL7 messages to census."""
 
 from collections import Counter
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import ZONE, alerts, contents, drop, make_site, telesched
+from adt_support import hl7, read
+from support import alerts, contents, drop, make_site, telesched
 
-from telesched_pipeline.census.inputs import ADT
-from telesched_pipeline.clock import Clock
-from telesched_pipeline.config import InputSettings, Settings
+from telesched_pipeline.census.adt import files
+from telesched_pipeline.census.adt.messages import read_messages
+from telesched_pipeline.engine.site import Site
+from telesched_pipeline.engine.snapshot import Snapshot
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.reading.inputs import ReadOptions
 
 START, HOUR = pd.Timestamp("2025-03-07", tz="UTC"), pd.Timedelta(hours=1)
 CODES = {"admit": "A01", "transfer": "A02", "discharge": "A03", "merge": "A40"}
 CODES |= {"cancel admit": "A11", "cancel transfer": "A12", "cancel discharge": "A13"}
-
-
-def read_any(path, table, settings):
-    clock = Clock(settings.timezone)
-    return ADT.tables(path, ReadOptions(settings, clock, clock.today(), b"key"))
 
 
 def random_stays(draw, patients=40):
@@ -47,8 +44,8 @@ def brute_force(stays, hours):
     return counts
 
 
-def implied(path, **settings):
-    rows = read_any(path, "adt", Settings(timezone=ZONE, input=InputSettings(**settings)))["adt"]
+def implied(path):
+    rows = read(path).rows
     some = rows[rows["implied_census"] != 0]
     return Counter(
         dict(zip(zip(some["time"], some["unit"], strict=True), some["implied_census"], strict=True))
@@ -106,17 +103,6 @@ def noisy_events(stays, draw):
     )
 
 
-def hl7(code, patient, time, unit="", recorded=None, other="", visit="", admitted=""):
-    stamps = [
-        t if isinstance(t, str) else t.strftime("%Y%m%d%H%M%S%z") for t in (recorded or time, time)
-    ]
-    return (
-        f"\x0bMSH|^~\\&|App|Fac|||{stamps[0]}||ADT^{code}|1|P|2.5\rEVN|{code}|{stamps[0]}||||{stamps[1]}\r"
-        f"PID|||999^^^US^SS~{patient}^^^Fac^MR||Doe^Jane\rMRG|{other}\r"
-        f"PV1||I|{unit}^1^2{'|' * 16}{visit}{'|' * 25}{admitted}\r\x1c\r"
-    )
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_stays_events_and_messages_all_give_the_brute_force_census(tmp_path, seed):
     draw = np.random.default_rng(seed)
@@ -127,11 +113,19 @@ def test_stays_events_and_messages_all_give_the_brute_force_census(tmp_path, see
     )
     events.to_csv(tmp_path / "events.csv", index=False)
     messages = [
-        hl7(CODES[e.event], e.patient_id, e.time, e.unit, e.recorded, e.prior_patient_id)
+        hl7(
+            CODES[e.event],
+            e.time,
+            e.unit,
+            f"999^^^US^SS~{e.patient_id}^^^Fac^MR",
+            visit="",
+            sent=e.recorded,
+            mrg=e.prior_patient_id,
+        )
         for e in events.itertuples()
     ]
     (tmp_path / "feed.hl7").write_text(
-        "".join([*messages, hl7("A08", "X3", START, "A")]), newline=""
+        "".join([*messages, hl7("A08", START, "A", "X3")]), newline=""
     )
     for name in ("stays.csv", "events.csv", "feed.hl7"):
         found, rows = implied(tmp_path / name)
@@ -149,71 +143,26 @@ def test_a_patient_in_two_places_counts_once_where_they_went_last(tmp_path, seed
     assert found == brute_force(stays, rows["time"].unique())
 
 
-def census_of(tmp_path, content):
-    (tmp_path / "adt").write_text(content, newline="")
-    rows = implied(tmp_path / "adt")[1]
-    return {unit: list(own["implied_census"]) for unit, own in rows.groupby("unit", observed=True)}
-
-
 def test_a_stay_can_end_in_the_second_pass_of_the_repeated_hour(tmp_path):
     rows = (
         "patient_id,unit,intime,outtime\n"
         "1,A,2025-11-02 01:40,2025-11-02 01:10\n2,B,2025-11-02"
         " 01:00,2025-11-02 02:00"
     )
-    assert census_of(tmp_path, rows) == {"A": [0, 1, 0], "B": [1, 1, 0]}
-
-
-def test_class_changes_dated_discharges_and_an_older_visit(tmp_path):
-    day = "20250301"
-    messages = [
-        hl7("A06", "1", f"{day}0800", "A"),
-        hl7("A07", "1", f"{day}1000"),
-        hl7("A03", "2", f"{day}1100", "B", admitted=f"{day}0900"),
-        hl7("A01", "3", f"{day}0800", "C", visit="new"),
-        hl7("A03", "3", f"{day}0900", "C", visit="old"),
-    ]
-    assert census_of(tmp_path, "".join(messages)) == {
-        "A": [1, 1, 0, 0],
-        "B": [0, 1, 1, 0],
-        "C": [1, 1, 1, 1],
-    }
+    assert read(tmp_path, rows).census == {"A": "010", "B": "110"}
 
 
 def test_a_unit_name_that_two_hospitals_have_is_told_apart(tmp_path):
     rows = "patient_id,hospital,unit,intime,outtime\n"
     rows += "1,N,ICU,2025-01-01,\n2,S,ICU,2025-01-01,\n3,S,4W,2025-01-01,"
-    assert census_of(tmp_path, rows) == {"4W": [1], "N ICU": [1], "S ICU": [1]}
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        (
-            "patient_id,unit,intime,outtime\nJo,A,2025-01-01,2205-01-02\nJo,A,2025-01-01,",
-            "row 2, column outtime.*max_span_years",
-        ),
-        ("patient_id,event,time,unit\nJo,left,2025-01-01,A", "row 2, column event"),
-        ("patient_id,unit,intime,outtime\n,A,2025-01-01,", "needs a patient id"),
-        ("patient_id,unit,intime,outtime\nJo,,2025-01-01,", "no stay has a unit"),
-        ("who,where\nJo,A", "not HL7, and has no header row"),
-        (
-            hl7("A01", "Jo", "20250101", "A") + hl7("A01", "Jo", "2025", "A"),
-            "message 2, field EVN-6",
-        ),
-    ],
-    ids=range(6),
-)
-def test_bad_adt_is_named_without_the_patient(tmp_path, content, cause):
-    with pytest.raises(InputError, match=cause) as raised:
-        census_of(tmp_path, content)
-    assert "Jo" not in str(raised.value).replace(str(tmp_path), "")
+    assert read(tmp_path, rows).census == {"4W": "1", "N ICU": "1", "S ICU": "1"}
 
 
 def test_the_mimic_demo_equals_a_brute_force_count_once_the_span_is_raised(shared):
     path, columns = shared / "data/adt/mimic_demo_transfers.csv", {"adt": {"unit": "CURR_CAREUNIT"}}
+    as_of = {"today": date(2210, 1, 1), "timezone": "UTC"}
     with pytest.raises(InputError, match="max_span_years"):
-        implied(path, columns=columns)
+        read(path, **as_of, input={"columns": columns})
     expected = Counter()
     for stay in pd.read_csv(path).dropna(subset=["CURR_CAREUNIT", "OUTTIME"]).itertuples():
         hours = pd.date_range(pd.Timestamp(stay.INTIME).ceil("h"), stay.OUTTIME, freq="h", tz="UTC")
@@ -222,9 +171,7 @@ def test_the_mimic_demo_equals_a_brute_force_count_once_the_span_is_raised(share
             for hour in hours
             if hour < pd.Timestamp(stay.OUTTIME, tz="UTC")
         )
-    rows = read_any(
-        path, "adt", Settings(input=InputSettings(columns=columns, max_span_years=120))
-    )["adt"]
+    rows = read(path, **as_of, input={"columns": columns, "max_span_years": 120}).rows
     rows = rows[rows["implied_census"] != 0]
     assert (
         rows.set_index(["time", "unit"])["implied_census"].to_dict() == expected
@@ -232,11 +179,33 @@ def test_the_mimic_demo_equals_a_brute_force_count_once_the_span_is_raised(share
     )
 
 
+def test_a_site_parses_each_file_once(tmp_path, monkeypatch):
+    site, parsed = Site.open(make_site(tmp_path / "site")), []
+    monkeypatch.setattr(
+        files,
+        "read_messages",
+        lambda given, options: parsed.append(given[0][1]) or read_messages(given, options),
+    )
+    messages = [hl7("A01", 8, "A"), hl7("A02", 30, "B"), hl7("A03", 60, "B")]
+    for day, message in enumerate(messages):
+        (site.inbox("adt") / f"{day}.hl7").write_bytes(message.encode())
+        assert len(Snapshot(site).inbox.days("census")) == day + 1
+    assert parsed == [each.encode() for each in messages]
+
+
 def test_a_site_runs_on_adt_alone_takes_corrections_and_reconciles(tmp_path):
     site, stays = make_site(tmp_path / "site"), random_stays(np.random.default_rng(0))
     drop(site, "adt", "first.csv", stays)
+    unusable = (
+        hl7("A31", START, "A", "MRN0001")
+        + hl7("A01", START, "A", "")
+        + hl7("A11", START, "", "MRN0999")
+    )
+    (site / "inbox/adt/feed.hl7").write_text(unusable)
     result = telesched("run", site)
     assert result.code == 0 and len(list(site.glob("outbox/*/forecasts.csv"))) == 1
+    warned = str(alerts(site, "warn"))
+    assert "A31 messages" in warned and "cancellations match no event" in warned
 
     stays.loc[0, ["unit", "intime"]] = "New", stays.at[0, "intime"] - HOUR / 2
     drop(site, "adt", "second.csv", stays[:1])

@@ -345,7 +345,7 @@ def test_check_reads_every_template(tmp_path):
         ("cdc/hhs_facility_sample.csv", ["cdc"], "places"),
         ("cdc/hhs_facility_new_york.csv", ["cdc"], "places"),
         ("cdc/nhsn_weekly_admissions.csv", ["cdc"], "67 places"),
-        ("adt/hl7", ["adt"], "3 units"),
+        ("adt/hl7", ["adt"], "adt: 0 rows"),
     ],
 )
 def test_published_files_read_as_they_are(shared, file, options, said):

@@ -1,179 +1,222 @@
-"""From records in any order to stays that never overlap for one patient.
-
-Times are microseconds since 1970, and `tally` counts what was odd.
-"""
+"""From visits to stays: the spans for which one person counts on one unit."""
 
 from collections import Counter
-from itertools import pairwise
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby, pairwise, zip_longest
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from telesched_pipeline.census.adt.records import Kind
+from telesched_pipeline.census.adt.records import DAY, OPEN, Columns, Kind, PatientClass
+from telesched_pipeline.census.adt.routing import visits_of
+from telesched_pipeline.census.adt.visit import NO_UNIT, Event, Visit
+from telesched_pipeline.config import AdtSettings
 
-ORDINARY = _PASSED, _STILL_OPEN = "records of other types were passed over", "stays are still open"
-OPEN = np.iinfo(np.int64).max
-_NONE = np.iinfo(np.int64).min
+NO_BED = "visits hold no bed that counts, by their patient class"
+SENT_TWICE = "records were sent twice"
+# The unit of a patient on leave, where that hides another stay.
+AWAY = -2
+_EVENTS_AT_ONCE = 100_000
+_OF_LEAVE = (Kind.LEAVE, Kind.RETURN)
+_KEEP_PLACE = (Kind.CHANGE_CLASS, Kind.RETURN, Kind.UPDATE)
+_IN_A_BED = (PatientClass.INPATIENT, PatientClass.EMERGENCY, PatientClass.OBSERVATION)
 
 
-def stays_of(records: pd.DataFrame, tally: Counter[str]) -> pd.DataFrame:
-    """Patient, unit, start and end. Of `records`, those with a higher `file` are the newer."""
-    times = {
-        c: records[c].to_numpy("datetime64[us]").view(np.int64) for c in ("time", "end", "recorded")
+class Stay(NamedTuple):
+    patient: int
+    unit: int
+    bed: int
+    start: int
+    end: int
+    # When the patient was last known to be there.
+    last_heard: int
+    # No record ended it. `end` is then the patient's next admission, or OPEN.
+    is_unfinished: bool
+
+
+@dataclass
+class Folded:
+    stays: pd.DataFrame
+    # The times of all discharges, and of those that nothing else is known about.
+    discharges: list[int]
+    lone_discharges: list[int]
+
+
+def fold(records: Columns, last_time: int, settings: AdtSettings, tally: Counter[str]) -> Folded:
+    """Run every visit's state machine. Stays of one person may still overlap."""
+    counted = {
+        PatientClass.INPATIENT: True,
+        PatientClass.EMERGENCY: settings.count_emergency,
+        PatientClass.OBSERVATION: settings.count_observation,
+        PatientClass.ON_LEAVE: not settings.count_on_leave,
     }
-    rows = records[["kind", "patient", "visit", "other", "unit", "file"]].assign(**times)
-    tally[_PASSED] += (rows["kind"] == Kind.OTHER).sum()
-    rows["patient"] = _merged(rows)
-    given = _given_stays(rows[rows["kind"] == Kind.STAY], tally)
-    rows = rows[rows["kind"] < Kind.MERGE].drop(columns=["other", "file"])
-    stays = pd.concat([given, _from_events(rows, tally)], ignore_index=True)
-    tally["stays have no unit, and are counted nowhere"] += (stays["unit"] < 0).sum()
-    stays = _in_one_place(stays, tally)
-    tally[_STILL_OPEN] += (stays["end"] == OPEN).sum()
-    return stays[stays["unit"] >= 0]
+    classes = {int(each) for each, counts in counted.items() if counts}
+    parts, stays, discharges, lone = [], list[Stay](), [], []
+    for patient, events in _by_person(records, tally):
+        in_beds = []
+        for visit in visits_of(events, tally):
+            if found := _stays_of(patient, visit, classes, settings.count_on_leave):
+                in_beds.append((visit, found))
+                _count_oddities(visit, found[-1], tally)
+            discharge = visit.last_discharge
+            if visit.movements and not found and visit.end() > visit.start():
+                tally[NO_BED] += 1
+            elif discharge and (discharge.patient_class or PatientClass.INPATIENT) in classes:
+                discharges.append(discharge.time)
+                if not visit.movements:
+                    lone.append(discharge.time)
+                elif not found:
+                    tally["visits end no later than they begin, and count at no hour"] += 1
+        if len(in_beds) > 1:
+            _end_at_readmission(in_beds, last_time, tally)
+        for _, found in in_beds:
+            stays += found
+        if len(stays) > _EVENTS_AT_ONCE:
+            parts.append(np.array(stays, np.int64))
+            stays = []
+    parts.append(np.array(stays, np.int64).reshape(-1, len(Stay._fields)))
+    tally["discharges have no admission, and were passed over"] += len(lone)
+    frame = pd.DataFrame(np.concatenate(parts), columns=Stay._fields, copy=False)
+    return Folded(frame.astype({"is_unfinished": bool}), discharges, lone)
 
 
-def _merged(rows: pd.DataFrame) -> pd.Series:
-    merges = rows[(rows["kind"] == Kind.MERGE) & (rows["other"] != 0)].sort_values("time")
-    into: dict[int, int] = {}
+def _by_person(records: Columns, tally: Counter[str]) -> Iterator[tuple[int, list[Event]]]:
+    """Each person's events in the order that they were entered, each once."""
+    order = np.lexsort([records["recorded"], records["patient"]])
+    order = order[records["kind"][order] <= Kind.CANCEL_RETURN]
 
-    def survivor(patient: int) -> int:
-        while patient in into:
-            patient = into[patient]
-        return patient
+    def rows() -> Iterator[tuple[int, int, Event]]:
+        for start in range(0, len(order), _EVENTS_AT_ONCE):
+            some = order[start : start + _EVENTS_AT_ONCE]
+            fields = zip(*(records[name][some].tolist() for name in Event._fields), strict=True)
+            patients, messages = (records[name][some].tolist() for name in ("patient", "message"))
+            yield from zip(patients, messages, map(Event._make, fields), strict=True)
 
-    for old, new in zip(merges["other"], merges["patient"], strict=True):
-        if survivor(old) != survivor(new):
-            into[survivor(old)] = survivor(new)
-    at = pd.Index(list(into), np.int64).get_indexer(rows["patient"])
-    return rows["patient"].where(at < 0, np.array([*map(survivor, into), 0], np.int64)[at])
-
-
-def _given_stays(rows: pd.DataFrame, tally: Counter[str]) -> pd.DataFrame:
-    """A newer file replaces a patient's stays that begin within the time that it shows them."""
-    rows = rows.assign(start=rows["time"], end=rows["end"].replace(_NONE, OPEN))
-    if rows["file"].nunique() > 1:
-        last = rows["start"].where(rows["end"] == OPEN, np.maximum(rows["end"] - 1, rows["start"]))
-        spans = (
-            rows.assign(last=last)
-            .groupby(["patient", "file"], as_index=False)
-            .agg(first=("start", "min"), last=("last", "max"))
-        )
-        pairs = (
-            rows[["patient", "file", "start", "end"]]
-            .reset_index()
-            .merge(spans, on="patient", suffixes=("", "_new"))
-        )
-        overlaps = (pairs["start"] <= pairs["last"]) & (
-            pairs["end"].where(pairs["end"] != OPEN, pairs["start"] + 1) > pairs["first"]
-        )
-        rows = rows.drop(
-            pairs.loc[(pairs["file_new"] > pairs["file"]) & overlaps, "index"].unique()
-        )
-    tally["stays end before they begin, and were set aside"] += (rows["end"] < rows["start"]).sum()
-    rows = rows[rows["end"] > rows["start"]]
-    # Of a stay that was sent open and again closed, the closed one counts.
-    rows = rows.sort_values("end", key=lambda end: end != OPEN, kind="stable")
-    once = rows.drop_duplicates(["patient", "unit", "start"], keep="last").sort_index()
-    tally["records were sent twice"] += len(rows) - len(once)
-    return once[["patient", "unit", "start", "end"]]
+    for patient, group in groupby(rows(), itemgetter(0)):
+        given = list(group)
+        events = [event for _, _, event in dict.fromkeys(given)]
+        if len(events) < len(given):
+            tally[SENT_TWICE] += len(given) - len(events)
+        yield patient, events
 
 
-def _from_events(rows: pd.DataFrame, tally: Counter[str]) -> pd.DataFrame:
-    rows = rows.assign(recorded=rows["recorded"].where(rows["recorded"] != _NONE, rows["time"]))
-    rows = _after_cancellations(rows, tally)
-    rows = rows.take(np.lexsort([rows[c] for c in ("recorded", "kind", "time", "patient")]))
-    patient, kind, time, unit, visit, admitted = (
-        rows[c].to_numpy().copy() for c in ("patient", "kind", "time", "unit", "visit", "end")
-    )
-    is_same = np.r_[False, patient[1:] == patient[:-1]][: len(rows)]
-    was_in = is_same & (np.roll(kind, 1) != Kind.DISCHARGE)
-    # Admitted and discharged at one instant: a patient who was in already is discharged first.
-    turns = np.flatnonzero(
-        (kind == Kind.ADMIT)
-        & was_in
-        & np.roll(is_same & (kind == Kind.DISCHARGE), -1)
-        & (time == np.roll(time, -1))
-    )
-    for column in (kind, unit, visit):
-        column[turns], column[turns + 1] = column[turns + 1], column[turns]
-    # A discharge ends only its own visit, so an older one's does not end the current stay.
-    opener = np.maximum.accumulate(np.where(kind != Kind.DISCHARGE, np.arange(len(rows)), 0))
-    has_opener = (patient[opener] == patient) & (kind[opener] != Kind.DISCHARGE)
-    is_foreign = (
-        (kind == Kind.DISCHARGE)
-        & has_opener
-        & (visit != 0)
-        & (visit[opener] != 0)
-        & (visit[opener] != visit)
-    )
-    patient, kind, time, unit, admitted = (
-        each[~is_foreign] for each in (patient, kind, time, unit, admitted)
-    )
-
-    is_same, opens = np.r_[False, patient[1:] == patient[:-1]][: len(kind)], kind != Kind.DISCHARGE
-    is_lone = ~opens & ~(is_same & np.roll(opens, 1))
-    is_dated = (
-        is_lone
-        & (admitted != _NONE)
-        & (admitted < time)
-        & ~(is_same & (np.roll(time, 1) > admitted))
-    )
-    tally["discharges have no admission, and were passed over"] += (is_lone & ~is_dated).sum()
-    end = np.where(opens, np.where(np.roll(is_same, -1), np.roll(time, -1), OPEN), time)
-    stays = pd.DataFrame(
-        {"patient": patient, "unit": unit, "start": np.where(opens, time, admitted), "end": end}
-    )
-    return stays[(opens | is_dated) & (stays["end"] > stays["start"])]
-
-
-def _after_cancellations(rows: pd.DataFrame, tally: Counter[str]) -> pd.DataFrame:
-    """A cancellation undoes the patient's latest such event, or the one at its own time."""
-    rows = rows.take(np.lexsort([rows[c] for c in ("unit", "time", "kind", "recorded", "patient")]))
-    key = ["patient", "recorded", "kind", "time", "unit"]
-    is_repeat = np.all([rows[c].to_numpy() == np.roll(rows[c], 1) for c in key], 0) & (
-        np.arange(len(rows)) > 0
-    )
-    tally["records were sent twice"] += is_repeat.sum()
-    rows = rows[~is_repeat]
-    patient, kind, time = (rows[c].to_numpy() for c in ("patient", "kind", "time"))
-    is_live = kind <= Kind.DISCHARGE
-    for cancel in np.flatnonzero(~is_live):
-        first = np.searchsorted(patient, patient[cancel])
-        same = first + np.flatnonzero(kind[first:cancel] == kind[cancel] - 3)
-        exact = same[time[same] == time[cancel]]
-        targets = [at for at in (exact if len(exact) else same[-1:]) if is_live[at]]
-        if not len(exact) and kind[cancel] == Kind.CANCEL_TRANSFER:
-            targets = list(same[is_live[same]][-1:])
-        if not targets:
-            tally["cancellations match no event, and were passed over"] += 1
+def _stays_of(patient: int, visit: Visit, classes: set[int], count_on_leave: bool) -> list[Stay]:
+    """Read a visit's movements off as stays, keeping those in which the patient counts."""
+    stays, end = [], visit.end()
+    unit, bed, patient_class, is_away = NO_UNIT, 0, int(PatientClass.UNSTATED), False
+    movements = [each for each in visit.movements if each.time < end]
+    for movement, following in zip_longest(movements, movements[1:]):
+        kind, unit_before = movement.kind, unit
+        if kind == Kind.DISCHARGE:
+            patient_class, is_away = PatientClass.UNSTATED, False
             continue
-        # Copies that were sent again at other times go too, and so does the rest of a visit.
-        is_live[same[time[same] == time[targets[-1]]]] = False
-        if kind[cancel] == Kind.CANCEL_ADMIT:
-            later = np.flatnonzero(kind[targets[-1] + 1 : cancel] == Kind.ADMIT)
-            is_live[targets[-1] : targets[-1] + 1 + later[0] if len(later) else cancel] = False
-    return rows[is_live].sort_index()
+        if kind in _OF_LEAVE:
+            is_away = kind == Kind.LEAVE
+        if kind != Kind.LEAVE and (movement.unit != NO_UNIT or kind not in _KEEP_PLACE):
+            unit, bed = movement.unit, movement.bed
+        patient_class = _class_after(movement, patient_class, unit == unit_before)
+        until = following.time if following else end
+        if until == movement.time or patient_class not in classes:
+            continue
+        if is_away and not count_on_leave:
+            continue
+        # A record that ends a stay and names another place shows that a transfer was lost.
+        if following:
+            is_confirmed = following.prior_unit in (NO_UNIT, unit) and following.kind != Kind.UPDATE
+        else:
+            last = visit.last_discharge
+            is_confirmed = last is None or (last.unit in (NO_UNIT, unit) and last.bed in (0, bed))
+        heard = max(visit.last_heard, movement.time) if until == OPEN else until
+        stays.append(
+            Stay(
+                patient,
+                AWAY if patient_class == PatientClass.ON_LEAVE else unit,
+                0 if is_away else bed,  # the bed may be lent meanwhile
+                movement.time,
+                until,
+                heard if is_confirmed else movement.time,
+                until == OPEN,
+            )
+        )
+    return stays
 
 
-def _in_one_place(stays: pd.DataFrame, tally: Counter[str]) -> pd.DataFrame:
-    """Where stays overlap, the patient is in the one that began last, and then goes back."""
-    stays = stays.take(np.lexsort([stays["start"], stays["patient"]]))
-    patient, start, end = (stays[c].to_numpy() for c in ("patient", "start", "end"))
-    has_next = np.r_[patient[1:] == patient[:-1], False][: len(stays)]
-    # A stay that was left open cannot outlast the patient's next one.
-    end = np.where(has_next & (end == OPEN), np.roll(start, -1), end)
-    stays, clashes = stays.assign(end=end), has_next & (end > np.roll(start, -1))
-    tally["stays overlap the patient's next one; the patient counts once"] += clashes.sum()
-    is_tangled, parts = np.isin(patient, patient[clashes]), []
-    tangled = stays[is_tangled].to_numpy(np.int64)
-    for own in np.split(tangled, np.flatnonzero(np.diff(tangled[:, 0])) + 1):
-        waiting, current = own.tolist()[::-1], []
-        for begin, until in pairwise(sorted(set(own[:, 2:].ravel().tolist()))):
+def _class_after(movement: Event, before: int, is_same_unit: bool) -> int:
+    """A patient who becomes an outpatient and keeps a bed is under observation."""
+    if movement.patient_class == PatientClass.OUTPATIENT and before in _IN_A_BED:
+        goes_on = before == PatientClass.OBSERVATION and movement.kind != Kind.CHANGE_CLASS
+        if is_same_unit or goes_on:
+            return PatientClass.OBSERVATION
+    return movement.patient_class or before or PatientClass.INPATIENT
+
+
+def _count_oddities(visit: Visit, last: Stay, tally: Counter[str]) -> None:
+    if visit.movements[0].kind > Kind.ADMIT:
+        tally["visits came without their admission, and count from what later records say"] += 1
+    discharge = visit.last_discharge
+    if (
+        discharge
+        and last.end == discharge.time
+        and discharge.unit not in (NO_UNIT, visit.place()[0])
+    ):
+        tally["discharges are from a unit that no transfer led to"] += 1
+
+
+def _end_at_readmission(
+    visits: list[tuple[Visit, list[Stay]]], last_time: int, tally: Counter[str]
+) -> None:
+    """End an open visit where the person's next one begins, unless that is a trip from the bed.
+
+    A trip, such as to theatre, is to another unit and takes at most a day.
+    """
+    visits = sorted(visits, key=lambda each: each[1][0].start)
+    for at, (visit, stays) in enumerate(visits):
+        if (stay := stays[-1]).end != OPEN or stay.unit == AWAY:
+            continue
+        is_emergency = visit.patient_class() == PatientClass.EMERGENCY
+        # Events without visit numbers cannot speak of two visits at once.
+        is_unnumbered = not visit.number and visit.movements[0].kind != Kind.STAY
+        for later, (first, *rest) in visits[at + 1 :]:
+            if first.start < stay.last_heard or first.unit == AWAY:
+                continue
+            is_trip = (
+                min([first, *rest][-1].end, last_time) - first.start <= DAY
+                and first.unit != stay.unit
+                and later.movements[0].patient_class != PatientClass.EMERGENCY
+            )
+            if is_emergency or is_unnumbered or not is_trip:
+                stays[-1] = stay._replace(end=first.start)
+                text = "stays had no discharge, and were ended by the patient's next admission"
+                tally[text] += not is_emergency
+                break
+
+
+def in_one_place(stays: pd.DataFrame, tally: Counter[str]) -> pd.DataFrame:
+    """Patient, unit, start and end, sorted by patient and time.
+
+    Where stays overlap, the patient is in the one that began last, and then goes back.
+    """
+    rows = stays.loc[stays["end"] > stays["start"], ["patient", "unit", "start", "end"]].to_numpy()
+    rows = rows[np.lexsort([-rows[:, 3], rows[:, 2], rows[:, 0]])]
+    patient, unit, start, end = rows.T
+    overlaps = (patient[1:] == patient[:-1]) & (end[:-1] > start[1:])
+    tally["stays overlap the patient's next one; the patient counts once"] += int(
+        (overlaps & (unit[1:] != AWAY)).sum()
+    )
+    is_tangled, parts = np.isin(patient, patient[1:][overlaps]), []
+    for _, group in groupby(rows[is_tangled].tolist(), itemgetter(0)):
+        waiting, current = list(group)[::-1], []
+        for begin, until in pairwise(sorted({time for stay in waiting for time in stay[2:]})):
             while waiting and waiting[-1][2] <= begin:
                 current.append(waiting.pop())
             while current and current[-1][3] <= begin:
                 current.pop()
             parts += [(*stay[:2], begin, until) for stay in current[-1:]]
-    untangled = pd.DataFrame(np.array(parts, np.int64).reshape(-1, 4), columns=stays.columns)
-    return pd.concat([stays[~is_tangled & (end > start)], untangled], ignore_index=True)
+    rows = np.concatenate([rows[~is_tangled], np.array(parts, np.int64).reshape(-1, 4)])
+    tally["stays have no unit, and are counted nowhere"] += int((rows[:, 1] == NO_UNIT).sum())
+    rows = rows[rows[:, 1] >= 0]
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    return pd.DataFrame(rows, columns=["patient", "unit", "start", "end"], copy=False)
