@@ -20,6 +20,7 @@ def _shown(table: str) -> Read:
     reads={table: _shown(table) for table in shown_tables()},
     settings=("name", "synthetic", *(name for each in all_sections() for name in each.settings)),
     tolerant=True,
+    follows_the_hour=True,
     intact=is_delivered,
 )
 def outbox(step: Step) -> pd.DataFrame:

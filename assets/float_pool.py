@@ -16,6 +16,8 @@ _NETWORK = {
     **dict.fromkeys(("float_routes", "units"), Read(optional=True)),
 }
 _PLANNING = {**_NETWORK, "scenarios": Read()}
+# A change to these reopens the day's decisions. One more hour of census does not.
+_FACTS = ("nurse_staffing", "float_pool", "float_routes", "units", "forecast_status")
 _RULES = ("nursing", "deployment")
 
 
@@ -54,9 +56,10 @@ def float_routes(step: Step) -> pd.DataFrame:
 
 @gated_asset(
     tables.ON_CALL,
-    reads=_PLANNING,
+    reads={**_PLANNING, "forecast_status": Read()},
     recalls=("on_call_plan",),
     is_commitment=True,
+    redecided_by=_FACTS,
     settings=_RULES,
     kind="ortools",
 )
@@ -80,9 +83,10 @@ def on_call_plan(step: Step) -> pd.DataFrame:
 
 @gated_asset(
     tables.CALL_INS,
-    reads={**_PLANNING, "on_call_plan": Read()},
+    reads={**_PLANNING, "forecast_status": Read(), "on_call_plan": Read()},
     recalls=("call_ins",),
     is_commitment=True,
+    redecided_by=(*_FACTS, "on_call_plan"),
     settings=_RULES,
     kind="ortools",
 )

@@ -18,7 +18,7 @@ class InputError(Exception):
 
 
 class UsageError(InputError):
-    """A command was asked for something that cannot be. The site is sound, so it is no alert."""
+    """A command was asked for something that cannot be. It needs no alert of its own."""
 
 
 class DamagedFileError(InputError):

@@ -34,9 +34,15 @@ def forecast_evaluation(step: Step) -> pd.DataFrame:
     is_commitment=True,
 )
 def issued_forecasts(step: Step) -> pd.DataFrame:
-    """The forecasts as people got them. A later correction or backfill does not change them."""
-    issued = step.issued()
-    return step.read("forecasts") if issued is None else issued
+    """The forecasts as people got them, from each origin of the day.
+
+    A later correction or backfill does not change them.
+    """
+    if (issued := step.issued()) is not None:
+        return issued
+    newest, before = step.read("forecasts"), step.latest(step.table, step.day)
+    is_of_the_day = before["day"] == pd.Timestamp(step.day)
+    return pd.concat([before[is_of_the_day & (before["origin"] < newest["origin"].min())], newest])
 
 
 @gated_asset(

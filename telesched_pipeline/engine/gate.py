@@ -133,10 +133,10 @@ def _compute_and_judge(
             pipeline.lake.hold(stage.name, day, problems, record)
         return {day: [finding] for day in days}
 
-    frame, doubts = conformed(
+    frame, marks = conformed(
         table, computed if stage.history else computed.assign(day=pd.Timestamp(step.day))
     )
-    verdicts = validate(table, suite, frame, days, pipeline.clock, doubts)
+    verdicts = validate(table, suite, frame, days, pipeline.clock, marks)
     verdicts[step.day].findings += step.findings
     for text in unused:
         within_site = text.replace(f"{pipeline.site.root}/", "")
@@ -152,6 +152,7 @@ def _compute_and_judge(
             rows=end - start,
             findings=tuple(verdict.findings),
             position=position,
+            is_early=pipeline.so_far(day) is not None,
         )
         standing = _standing(pipeline, stage, day)
         news[day] = [found for found in verdict.findings if found not in standing]
@@ -184,10 +185,13 @@ def _marked(frame: pd.DataFrame, rows: Sequence[int], verdict: Verdict) -> pd.Da
 def _publish(pipeline: Pipeline, stage: Stage, day: date, rows: pa.Table, record: Record) -> None:
     """A replaced version is kept where it could not be computed again from the lake."""
     before = pipeline.lake.record(stage.name, day)
-    if before and before.content == record.content and stage.is_commitment:
+    if before and before.content != record.content:
+        if stage.source or stage.recalls:
+            pipeline.lake.keep_replaced(stage.name, day)
+    elif before and stage.is_commitment:
         record = replace(record, position=before.position)
-    elif before and before.content != record.content and (stage.source or stage.recalls):
-        pipeline.lake.keep_replaced(stage.name, day)
+        if pipeline.stands(stage, day):  # it was carried over, with what was found when it was made
+            record = replace(record, is_early=before.is_early, findings=before.findings)
     pipeline.lake.publish(stage.name, day, rows, record)
 
 

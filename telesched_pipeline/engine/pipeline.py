@@ -15,7 +15,7 @@ from telesched_pipeline.engine.stage import Stage, all_stages
 from telesched_pipeline.engine.step import Step, Window
 from telesched_pipeline.errors import DamagedFileError
 from telesched_pipeline.files import code_version, digest, write_whole
-from telesched_pipeline.lake.store import Provenance, Record
+from telesched_pipeline.lake.store import SO_FAR, Provenance, Record
 from telesched_pipeline.page.tables import OUTBOX
 from telesched_pipeline.quality.alerts import Alert
 from telesched_pipeline.quality.health import Check, Health
@@ -143,7 +143,28 @@ class Pipeline(Snapshot):
             day=last,
             windows=windows,
             recalls=stage.recalls,
+            stands=partial(self.stands, stage, last),
             health=partial(self.health, stage, last),
+        )
+
+    def stands(self, stage: Stage, day: date) -> bool:
+        """Whether the day's published rows are to be kept as they are, since people have them.
+
+        They are once the site has moved on to a later day. A decision that was made while its day
+        was still arriving also stands, until one of the inputs that it is `redecided_by` changes.
+        """
+        record = self.lake.record(stage.name, day)
+        if not record or self.is_stray(day):
+            return False
+        if max(self.newest(stage.name) or day, self.last_day or day) > day:
+            return True
+        then, now = record.provenance, self.provenance(stage, day)
+        is_same = all(then.inputs.get(name) == now.inputs.get(name) for name in stage.redecided_by)
+        return (
+            bool(stage.redecided_by)
+            and record.is_early
+            and is_same
+            and then.settings == now.settings
         )
 
     def health(self, stage: Stage, day: date) -> Health:
@@ -168,7 +189,8 @@ class Pipeline(Snapshot):
         ]
         troubles += self.unused_in_newest_files() if is_latest else []
         feeds = {each.label: min(each.last_day, day) for each in self.arrivals()}
-        return Health(checks, troubles, feeds)
+        hour = self.so_far(day)
+        return Health(checks, troubles, feeds, hour and hour.tz_convert(self.clock.zone))
 
     def unused_in_newest_files(self) -> list[Alert]:
         """What each input's newest file has that is not used."""
@@ -192,6 +214,8 @@ class Pipeline(Snapshot):
         key = stage.name, stage.partition(day)
         if key not in self._provenance:
             inputs = {"source": stage.source.content(self, key[1])} if stage.source else {}
+            if stage.follows_the_hour and (hour := self.so_far(day)):
+                inputs[SO_FAR] = hour.isoformat()
             if stage.tolerant:
                 inputs["source"] = digest(self.health(stage, day))
             for name in stage.reads:

@@ -4,11 +4,15 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+import pandas as pd
+
+from telesched_pipeline.census.tables.feeds import CENSUS
 from telesched_pipeline.clock import days_between, unbroken_ranges
 from telesched_pipeline.engine.pipeline import ABSENT, Pipeline
 from telesched_pipeline.engine.settled import Settled
 from telesched_pipeline.engine.stage import Stage
 from telesched_pipeline.errors import UsageError
+from telesched_pipeline.lake.store import SO_FAR, Record
 from telesched_pipeline.page.tables import OUTBOX
 
 
@@ -144,12 +148,20 @@ def without_data(pipeline: Pipeline, days: Mapping[str, set[date]]) -> list[Run]
 
 
 def output_days(pipeline: Pipeline, day: date) -> list[date]:
-    """`day`, and the recent days since the site's first output that were missed or held back."""
+    """`day`, and the recent days since the site's first output that are undone."""
     since = min(pipeline.lake.days(OUTBOX.name), default=day)
     recent = days_between(max(since, day - timedelta(pipeline.settings.catch_up_days)), day)
     records = {each: pipeline.record(OUTBOX.name, each) for each in recent[:-1]}
-    missed = [d for d, r in records.items() if not r or ABSENT in r.provenance.inputs.values()]
-    return [*missed, day]
+    return [*(each for each, record in records.items() if _is_undone(pipeline, each, record)), day]
+
+
+def _is_undone(pipeline: Pipeline, day: date, outbox: Record | None) -> bool:
+    """Whether an earlier day was missed, held back, or run before the rest of its hours came."""
+    if not outbox or ABSENT in outbox.provenance.inputs.values():
+        return True
+    if not (hour := outbox.provenance.inputs.get(SO_FAR)):
+        return False
+    return bool((pipeline.inbox.rows(CENSUS.name, [day])["time"] > pd.Timestamp(hour)).any())
 
 
 def selected(pipeline: Pipeline, selection: Sequence[str]) -> tuple[str, ...]:

@@ -56,6 +56,7 @@ class Settled:
             day: digest(
                 [
                     terms,
+                    pipeline.so_far(day),
                     [each.get(day) for each in files],
                     [s.content(pipeline, day) for s in sources],
                 ]

@@ -22,6 +22,8 @@ from telesched_pipeline.files import digest
 from telesched_pipeline.lake.store import Lake
 from telesched_pipeline.reading.inputs import TableInput
 
+_HOUR = pd.Timedelta(hours=1)
+
 
 class Arrival(NamedTuple):
     """An input's last day with rows, and the days without any that are ordinary for it."""
@@ -102,6 +104,24 @@ class Snapshot:
             if each.default_day
         ]
         return max(filter(None, undated), default=None)
+
+    @cached_property
+    def last_reading(self) -> pd.Timestamp | None:
+        """The hour of the newest census reading, in UTC."""
+        if self.last_day is None or self.last_day not in self.inbox.days(CENSUS.name):
+            return None
+        return self.inbox.rows(CENSUS.name, [self.last_day])["time"].max()
+
+    def so_far(self, day: date) -> pd.Timestamp | None:
+        """For the day that is still arriving, the hour that it has reached. None for any other."""
+        return self._so_far if day == self.last_day else None
+
+    @cached_property
+    def _so_far(self) -> pd.Timestamp | None:
+        if self.clock.daily or self.last_reading is None:
+            return None
+        next_hour = (self.last_reading + _HOUR).tz_convert(self.clock.zone)
+        return self.last_reading if next_hour.date() == self.last_day else None
 
     def table(self, declared: TableInput) -> pd.DataFrame:
         """An input's rows, from all of its files."""

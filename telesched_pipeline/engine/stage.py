@@ -74,6 +74,10 @@ class Stage:
     tolerant: bool = False
     # People have acted on it, so it is never made again merely because it is missing.
     is_commitment: bool = False
+    # The inputs whose change reopens a decision that was made while its day was still arriving.
+    redecided_by: tuple[str, ...] = ()
+    # Its verdict or its content depends on which of the day's hours are still to come.
+    follows_the_hour: bool = False
     # People plan their lives by it, so only its own inputs change it, and a retraction does not.
     outlasts_retraction: bool = False
     # A PNG of a day's rows, for the Dagster UI.

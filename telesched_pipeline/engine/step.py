@@ -38,6 +38,7 @@ class Step:
     windows: Mapping[str, Window]
     # The tables whose earlier partitions the asset has declared that it looks up.
     recalls: Collection[str]
+    stands: Callable[[], bool]
     health: Callable[[], Health]
     findings: list[Finding] = field(default_factory=list)
     # The content hash of each partition that was looked up, by table and day.
@@ -71,12 +72,8 @@ class Step:
         return self._recall(self.table, window)
 
     def issued(self) -> pd.DataFrame | None:
-        """The day's rows, once the site has moved on to a later day: people have acted on them."""
-        snapshot = self.snapshot
-        if snapshot.is_stray(self.day) or not snapshot.lake.record(self.table.name, self.day):
-            return None
-        newest = max(snapshot.newest(self.table.name) or self.day, snapshot.last_day or self.day)
-        return self._recall(self.table, [self.day]) if newest > self.day else None
+        """The day's published rows if they stand, since people have acted on them; or else None."""
+        return self._recall(self.table, [self.day]) if self.stands() else None
 
     def last_day_without(self, expectation: str) -> date | None:
         """The latest earlier day on which this asset was published without that finding."""

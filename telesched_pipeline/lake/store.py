@@ -31,6 +31,8 @@ _SMALL_FILE = 100_000
 _RECORD_KEY = b"telesched"
 _STAMP = "%Y%m%dT%H%M%S%fZ"
 _RECALLED = "earlier "
+# Among the inputs of a partition that was made while its day was still arriving: the hour reached.
+SO_FAR = "so far"
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Record:
     findings: tuple[Finding, ...]
     # The position of the inbox's record when these rows were first published.
     position: int = 0
+    # Whether these rows were first published while their day was still arriving.
+    is_early: bool = False
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))
@@ -73,7 +77,14 @@ class Record:
         raw = json.loads(text)
         findings = tuple(Finding(**finding) for finding in raw["findings"])
         provenance = Provenance(**raw["provenance"])
-        return cls(provenance, raw["content"], raw["rows"], findings, raw.get("position", 0))
+        return cls(
+            provenance,
+            raw["content"],
+            raw["rows"],
+            findings,
+            raw.get("position", 0),
+            raw.get("is_early", False),
+        )
 
 
 class Lake:

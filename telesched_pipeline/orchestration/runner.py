@@ -15,7 +15,7 @@ from telesched_pipeline.engine.outbox import refresh_latest
 from telesched_pipeline.engine.pipeline import Pipeline
 from telesched_pipeline.engine.planner import Run
 from telesched_pipeline.engine.site import SETTINGS_FILE, Site
-from telesched_pipeline.errors import InputError, RunError, UsageError, raise_all
+from telesched_pipeline.errors import InputError, RunError, UsageError
 from telesched_pipeline.lake.store import Record
 from telesched_pipeline.quality.channels import deliver, heartbeat
 
@@ -198,7 +198,8 @@ def _add_held(summary: Summary, pipeline: Pipeline, name: str, when: date, is_ol
 
 def _checked_day(pipeline: Pipeline, day: date | None, causes: list[str]) -> date:
     if pipeline.last_day is None:
-        raise_all([*causes, *(str(error) for _, error in pipeline.inbox.unreadable)])
+        if causes := [*causes, *(str(error) for _, error in pipeline.inbox.unreadable)]:
+            raise UsageError("\n".join(causes))  # each has had an alert of its own
         site = pipeline.site
         raise UsageError(
             f"nothing to run: put census readings in {site.inbox('census')}, or another input in"

@@ -1,6 +1,6 @@
 """What the report says about the data behind it."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
 from telesched_pipeline.findings import Finding
@@ -19,3 +19,5 @@ class Health(NamedTuple):
     checks: list[Check]
     troubles: list[Alert]
     feeds: dict[str, date]
+    # While the day is still arriving, the local time of its last census reading.
+    so_far: datetime | None = None

@@ -23,8 +23,9 @@ from telesched_pipeline.lake.contract import Table
 from telesched_pipeline.quality.suites import UNIQUE, Entry, parse_suite, suite_text
 
 _ROWS_AT_ONCE = 1_000_000
-# A column that an asset may add to its rows, with the reason for each that it would set aside.
-DOUBT = "doubt"
+# Columns that an asset may add to its rows. One has the reason for each row that it would set
+# aside. The other is true for rows whose hour has not come, which raise no warning.
+DOUBT, TO_COME = "doubt", "to_come"
 PLAUSIBLE = "reading_is_plausible"
 MOST_PASS = "most_rows_pass"
 _UTC = Clock()
@@ -63,12 +64,12 @@ def validate(
     frame: pd.DataFrame,
     days: Sequence[date],
     clock: Clock = _UTC,
-    doubts: pd.Series | None = None,
+    marks: pd.DataFrame | None = None,
 ) -> dict[date, Verdict]:
     """`frame` must have its default index, since failing rows are reported by position.
 
-    `doubts` has the reason for each row that the asset itself would set aside. Rows are set aside
-    first, and the other expectations judge what remains.
+    `marks` has the columns DOUBT and TO_COME, where the asset gave them. Rows are set aside first,
+    and the other expectations judge what remains.
     """
     verdicts = {day: Verdict() for day in days}
 
@@ -91,12 +92,16 @@ def validate(
         return frame.drop([row for verdict in verdicts.values() for row in verdict.set_aside])
 
     judge((entry for entry in suite if entry.severity == "set_aside"), frame)
-    if doubts is not None:
-        doubted = remaining().assign(reason=doubts).dropna(subset="reason")
+    if marks is not None and DOUBT in marks:
+        doubted = remaining().assign(reason=marks[DOUBT]).dropna(subset="reason")
         for (day, reason), rows in doubted.groupby(["day", "reason"]):
             entry = Entry(expect=PLAUSIBLE, severity="set_aside", message=reason)
             add(day.date(), entry, len(rows), rows.index)
-    judge((entry for entry in suite if entry.severity != "set_aside"), remaining())
+    kept = remaining()
+    judge((entry for entry in suite if entry.severity == "block"), kept)
+    if marks is not None and TO_COME in marks:
+        kept = kept[~marks.loc[kept.index, TO_COME]]
+    judge((entry for entry in suite if entry.severity == "warn"), kept)
     for day, size in frame.groupby("day").size().items():
         failing = len(verdicts[day.date()].set_aside) if day.date() in verdicts else 0
         if 2 * failing > size:
@@ -129,14 +134,18 @@ def _findings(entry: Entry, count: int, failed: pd.DataFrame, clock: Clock) -> l
     return findings
 
 
-def conformed(table: Table, computed: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series | None]:
-    """An asset's rows as the table's contract has them, and its doubts about them."""
+def conformed(table: Table, computed: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """An asset's rows as the table's contract has them, and its marks on them in that order."""
     frame = table.conform(computed)
-    if DOUBT not in computed or computed[DOUBT].isna().all():
+    marked = [
+        name
+        for name in (DOUBT, TO_COME)
+        if name in computed and computed[name].dropna().astype(bool).any()
+    ]
+    if not marked:
         return frame, None
     key = ["day", *table.key]
-    doubted = computed.dropna(subset=DOUBT)[[*key, DOUBT]].drop_duplicates(key)
-    return frame, frame[key].merge(doubted, how="left")[DOUBT]
+    return frame, frame[key].merge(computed[key + marked].drop_duplicates(key), how="left")[marked]
 
 
 def judge_whole(
@@ -153,9 +162,9 @@ def judge_whole(
         rows.groupby(rows["day"].map(sizes.cumsum() // _ROWS_AT_ONCE)) if len(rows) else [(0, rows)]
     )
     for _, part in parts:
-        frame, doubts = conformed(table, part)
+        frame, marks = conformed(table, part)
         days = sorted(frame["day"].dt.date.unique()) or [date.min]
-        for day, verdict in validate(table, suite, frame, days, clock, doubts).items():
+        for day, verdict in validate(table, suite, frame, days, clock, marks).items():
             for found in verdict.findings:
                 is_dated = day.year > 1970 and (
                     found.severity == "set_aside" or found.expectation == MOST_PASS

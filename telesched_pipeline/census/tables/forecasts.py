@@ -109,7 +109,7 @@ FORECASTS = Table(
         _EXPECTED,
     ),
 )
-ISSUED_FORECASTS = replace(FORECASTS, name="issued_forecasts")
+ISSUED_FORECASTS = replace(FORECASTS, name="issued_forecasts", key=("origin", *FORECASTS.key))
 HOSPITAL_FORECASTS = Table(
     "hospital_forecasts",
     ("hospital", "horizon"),

@@ -1,5 +1,6 @@
 """Nurses in the report, and the float pool's files in the outbox."""
 
+from telesched_pipeline.config.float_pool import LONGEST_SECONDMENT
 from telesched_pipeline.float_pool import tables
 from telesched_pipeline.float_pool.report import nursing
 from telesched_pipeline.page.exports import Export
@@ -11,7 +12,7 @@ NURSING = Section(
     build=nursing.section,
     position=20,
     actions_position=20,
-    reads={"scenario_model": lambda _: 0},
+    reads={"scenario_model": lambda _: 0, "call_ins": lambda _: LONGEST_SECONDMENT},
     missed_as={"nurse_need": "nurse need", "on_call_plan": "on-call list", "call_ins": "call-ins"},
     settings=("nursing", "scenarios"),
 )

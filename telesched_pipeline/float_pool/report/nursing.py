@@ -20,7 +20,8 @@ def section(given: Given) -> Shown | None:
         "scores": [] if scores is None else records(scores.sort_values("energy")),
         "heat": None,
         "short": [],
-        "calls": records(given.tables["call_ins"]) if given.has("call_ins") else None,
+        "calls": records(given.of_the_day("call_ins")) if given.has("call_ins") else None,
+        "called_for_today": _called_for_today(given),
         "weeks": [],
         "outcome": None,
         "shifts": list(given.settings.nursing.shifts(given.clock.daily)),
@@ -36,6 +37,15 @@ def section(given: Given) -> Shown | None:
     if (outcomes := given.rows("deployment_outcomes")) is not None and outcomes["moved"].any():
         shown["outcome"] = outcomes[["short_at_home", "short"]].sum().to_dict()
     return shown
+
+
+def _called_for_today(given: Given) -> list[Shown]:
+    """The secondments that cover the day, for the reader of a day that is still under way."""
+    if not given.has("call_ins"):
+        return []
+    calls = given.tables["call_ins"]
+    days_in = (given.in_days(0) - calls["date"]).dt.days
+    return records(calls[calls["called"] & (days_in >= 0) & (days_in < calls["days"])])
 
 
 def _grid(rows: pd.DataFrame, days: int, given: Given) -> Shown:

@@ -18,6 +18,12 @@ const old = document.getElementById("old");
 old.hidden = age < 2;
 old.querySelector("span").textContent = age;
 
+const reading = document.getElementById("last-reading");
+if (reading) {
+  const hours = Math.max(0, Math.floor((Date.now() - new Date(reading.dateTime)) / 36e5));
+  reading.append(hours ? `, ${hours} hour${hours > 1 ? "s" : ""} ago` : ", within the hour");
+}
+
 addEventListener("beforeprint", () => {
   for (const details of document.querySelectorAll("details")) details.open = true;
 });
