@@ -75,7 +75,10 @@ def parse_suite(table: Table, text: str) -> list[Entry]:
         "severity": "block",
         "message": f"Rows repeat the key ({', '.join(table.key)}).",
     }
-    return [validated(Entry, entry, where) for entry in (unique, *raw)]
+    entries = [validated(Entry, entry, where) for entry in (unique, *raw)]
+    if unknown := {entry.names for entry in entries if entry.names} - set(table.schema.names):
+        raise InputError(f"{where}: names: the table has no column {', '.join(sorted(unknown))}")
+    return entries
 
 
 def check_site_suites(site_root: Path, tables: Mapping[str, Table]) -> None:

@@ -20,6 +20,7 @@ from telesched_pipeline.clock import Clock
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.lake.contract import Table
+from telesched_pipeline.quality.shortcuts import size_surely_passes, surely_passes
 from telesched_pipeline.quality.suites import UNIQUE, Entry, parse_suite, suite_text
 
 _ROWS_AT_ONCE = 1_000_000
@@ -84,6 +85,10 @@ def validate(
         labels = {day.date(): list(at) for day, at in rows.groupby("day").groups.items()}
         by_day = {day: labels.get(day, []) for day in days}
         for entry in entries:
+            if _judges_one_row(entry) and surely_passes(entry, rows):
+                continue
+            if all(size_surely_passes(entry, len(each)) for each in by_day.values()):
+                continue
             failures = _row_failures if _judges_one_row(entry) else _day_failures
             for day, count, failed in failures(_expectation(table, entry), rows, by_day):
                 add(day, entry, count, failed)
@@ -201,7 +206,7 @@ def _expectation(table: Table, entry: Entry) -> Any:
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
     where = f"expectations/{table.name}.yaml, {entry.name}"
-    if unknown := {*entry.columns, *filter(None, [entry.names])} - set(table.schema.names):
+    if unknown := set(entry.columns) - set(table.schema.names):
         raise InputError(f"{where}: the table has no column {', '.join(sorted(unknown))}")
     try:
         expectation = ExpectationConfiguration(entry.expect, entry.arguments).to_domain_obj()

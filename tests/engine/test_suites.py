@@ -57,6 +57,29 @@ def test_every_packaged_expectation_can_fail(table):
         assert [finding.expectation for finding in verdict.findings] == [*held_whole, entry.name]
 
 
+def test_what_passes_at_a_glance_passes_great_expectations_too(monkeypatch):
+    """One packaged entry of each form, on rows that pass, fail, are null, or are not there."""
+    forms = {
+        (
+            entry.expect,
+            *entry.arguments,
+            *(table.empty()[c].dtype.kind for c in entry.columns[:1]),
+        ): (table, entry)
+        for table in all_tables().values()
+        for entry in packaged(table)
+    }
+    cases = []
+    for table, entry in forms.values():
+        bad = table.conform(breaking(table, entry))
+        plain = table.conform(pd.DataFrame([{c.name: ORDINARY[c.kind] for c in table.columns}]))
+        nulls = plain.assign(**{name: plain[name].mask([True]) for name in entry.columns[-1:]})
+        cases += [(table, [entry], frame, DAYS[:1]) for frame in (bad, plain, nulls, plain[:0])]
+    at_a_glance = [validate(*case) for case in cases]
+    for name in ("surely_passes", "size_surely_passes"):
+        monkeypatch.setattr(f"telesched_pipeline.quality.verdicts.{name}", lambda *_: False)
+    assert at_a_glance == [validate(*case) for case in cases]
+
+
 def test_failures_are_traced_to_their_own_day_however_many():
     frame = as_table(census_frame(DAYS[0], DAYS[-1], units=list("ABCDEFGHIJKL")), Clock(ZONE))
     frame.loc[frame["day"] == "2025-03-01", "census"] = -1
