@@ -31,6 +31,7 @@ def with_subgroups_added(
     """
     if cells.unused.empty or not rows.duplicated(key).any():
         return rows
+    rows = _without_fillers(cells, rows, key, values)
     listed = set(map(plain, cells.settings.add_up.get(table, [])))
     if added := [column for column in cells.unused if plain(column) in listed]:
         rows = without_subtotals(cells, rows, key)
@@ -91,6 +92,21 @@ def refuse_subgroups(cells: Cells, rows: pd.DataFrame, key: Sequence[str], remed
     differs = labels.groupby(_numbered(rows, key)).transform("nunique") > 1
     if differs.any(axis=None):
         raise InputError(f"{_described(cells, rows, differs)}; {remedy}")
+
+
+def _without_fillers(
+    cells: Cells, rows: pd.DataFrame, key: Sequence[str], values: Sequence[str]
+) -> pd.DataFrame:
+    """Drop rows that repeat a key with no figure and no label, as an empty second return does."""
+    is_blank = rows[list(values)].isna().all(axis=1).reset_index(drop=True)
+    if not is_blank.any():
+        return rows
+    keys, labels = _numbered(rows, key), cells.unused.loc[rows.index].reset_index(drop=True)
+    differs = labels.groupby(keys).transform("nunique") > 1
+    has_label = (differs & ~labels.isin(["", "0"])).any(axis=1)
+    is_filler = (is_blank & ~has_label & keys.duplicated(keep=False)).to_numpy()
+    cells.report_rows(pd.Series(is_filler, rows.index), "repeating a key with no figure not used")
+    return rows[~is_filler]
 
 
 def _numbered(rows: pd.DataFrame, key: Sequence[str]) -> pd.Series:

@@ -365,3 +365,17 @@ def test_check_refuses_what_a_site_passes_over_and_takes_a_daily_shift(file):
         read_file(file(WEEK[:-5]), "census")
     checked = read_file(file("date,shift,unit,nurses,by\n2025-03-03,all day,A,2,Kim\n"), "staffing")
     assert list(checked.rows["shift"]) == ["all_day"] and "not used: by" in checked.unused[0]
+
+
+def test_an_empty_second_return_is_no_subgroup_but_a_labelled_blank_is(tmp_path):
+    def read(second_row):
+        path = tmp_path / "census.csv"
+        path.write_text(
+            f"date,unit,census,remark\n2025-03-03,West,24,ok\n2025-03-03,West,{second_row}\n"
+        )
+        return read_file(path, "census")
+
+    checked = read(",")
+    assert list(checked.rows["census"]) == [24] and "no figure" in " ".join(checked.unused)
+    with pytest.raises(InputError, match="remark"):
+        read(",children")
