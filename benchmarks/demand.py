@@ -9,10 +9,11 @@ import pandas as pd
 
 from benchmarks.harness import row, shared
 from telesched_pipeline.config import DemandSettings
-from telesched_pipeline.rostering.demand_index import USED, assess, errors, one_step_changes, weekly
+from telesched_pipeline.rostering.demand_index import USED, assess, errors, forecast_changes, weekly
 from telesched_pipeline.rostering.inputs.cdc import read_weekly
 
 TEST_WEEKS = 26
+WEEKS_AHEAD = (1, 2, 4, 8)
 SOURCES = (
     ("hhs_facility_new_york.csv", "icu_occupancy"),
     ("nhsn_weekly_admissions.csv", "covid_admissions"),
@@ -23,23 +24,31 @@ SOURCES = (
 def main() -> None:
     settings = DemandSettings()
     row(
-        "Series", "Count", "Model used", "Always the model", "Where used", "As the pipeline chooses"
+        "Series",
+        "Weeks ahead",
+        "Count",
+        "Model used",
+        "Always the model",
+        "Where used",
+        "As chosen",
     )
     for name, metric in SOURCES:
-        results = []
+        results: dict[int, list[tuple[bool, float]]] = {ahead: [] for ahead in WEEKS_AHEAD}
         for _, series in read_weekly(shared() / "data" / "cdc" / name, metric).groupby("place"):
             values = weekly(series.set_index("week")["value"].sort_index())
             before = values[:-TEST_WEEKS]
-            status = assess(before, settings)["status"]
-            if status == "too short":
+            statuses = [week["status"] for week in assess(before, settings)]
+            if statuses[0] == "too short":
                 continue
-            changes = one_step_changes(values, len(before), settings.max_change)
-            model, naive = errors(values, changes, TEST_WEEKS)
-            if naive > 0:
-                results.append((status == USED, model / naive))
-        used, ratio = (pd.Series(column) for column in zip(*results, strict=True))
-        means = ratio.mean(), ratio[used].mean(), np.where(used, ratio, 1).mean()
-        row(metric, len(used), used.sum(), *(f"{mean:.3f}" for mean in means))
+            changes = forecast_changes(values, len(before), settings)
+            for ahead, found in results.items():
+                model, naive = errors(values, changes, TEST_WEEKS, ahead)
+                if naive > 0:
+                    found.append((statuses[ahead - 1] == USED, model / naive))
+        for ahead, found in results.items():
+            used, ratio = (pd.Series(column) for column in zip(*found, strict=True))
+            means = ratio.mean(), ratio[used].mean(), np.where(used, ratio, 1).mean()
+            row(metric, ahead, len(used), used.sum(), *(f"{mean:.3f}" for mean in means))
 
 
 if __name__ == "__main__":

@@ -11,9 +11,10 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
+from telesched_pipeline.branches import settings_of
 from telesched_pipeline.rostering.benchmark_format import benchmark_rows
 from telesched_pipeline.rostering.frames import to_rows
-from telesched_pipeline.rostering.inputs.folder import load
+from telesched_pipeline.rostering.inputs.folder import load, load_instance
 from telesched_pipeline.rostering.problem import UNLIMITED, Duty, Period, Problem, Schedule
 
 total = cp_model.LinearExpr.sum
@@ -90,7 +91,7 @@ def _add_provider(
         for shift, kind in rules.shifts.items():
             if d and kind.not_followed_by:
                 model.add(count([d - 1], [shift]) + count([d], kind.not_followed_by) <= 1)
-    runs = [(run.shifts, run.max_days) for run in rules.runs]
+    runs = [(run.shifts, run.max_days) for run in rules.runs if run.max_days is not None]
     runs += [] if limits.max_run_days is None else [(tuple(shifts), limits.max_run_days)]
     for kinds, maximum in runs:
         for d in range(len(days) - maximum):
@@ -122,6 +123,7 @@ def _add_provider(
 if __name__ == "__main__":
     source, out, limit, *more = sys.argv[1:]
     month, rules_file = (more[0], Path(more[1])) if more else ("", None)
-    inputs = load(Path(source), month, rules_file, None, allow_benchmark=True)
-    if (schedule := solve(inputs.problem, float(limit))) is not None:
-        (benchmark_rows if inputs.volume is None else to_rows)(schedule).to_csv(out, index=False)
+    instance = load_instance(Path(source))
+    problem = instance or load(Path(source), month, rules_file, settings_of({})).problem()
+    if (schedule := solve(problem, float(limit))) is not None:
+        (benchmark_rows if instance else to_rows)(schedule).to_csv(out, index=False)

@@ -1,4 +1,7 @@
-"""Rosters beside a plain CP-SAT model. Usage: rostering [month] [instances] [large]"""
+"""Rosters beside a plain CP-SAT model.
+
+Usage: rostering [month] [instances] [year] [inrc2] [large]
+"""
 
 import csv
 import re
@@ -15,6 +18,8 @@ from telesched_pipeline.rostering.demo import write_workbooks
 RULES = REPO / "examples" / "telemedicine-rules.toml"
 SECONDS = 60
 LARGE_SECONDS = 180
+YEAR_SECONDS = 300
+INRC2_BEST_KNOWN = {"n005": 1470, "n030": 1670, "n050": 1315, "n080": 3300, "n120": 2020}
 
 
 def month(scratch: Path) -> None:
@@ -81,6 +86,33 @@ def instances(scratch: Path) -> None:
         print(f"{name}, {len(found)} up to 18: mean gap {fmean(found):.1%}, worst {max(found):.1%}")
 
 
+def year(scratch: Path) -> None:
+    file = shared() / "data" / "shift-benchmark" / "Instance22.txt"
+    run = telesched("roster", file, "--out", scratch, "--time-limit", YEAR_SECONDS)
+    row(22, scored("score_shift_benchmark.py", file, scratch / "schedule.csv"), run)
+
+
+def inrc2(scratch: Path) -> None:
+    row("Instance", "Best known", "telesched", "Hard violations", "Gap", "Took")
+    gaps = []
+    for folder in sorted((shared() / "data" / "inrc2").glob("*/")):
+        run = telesched("roster", folder, "--out", scratch, "--time-limit", SECONDS)
+        figures, best = (
+            scored("score_inrc2.py", folder, scratch / "schedule.csv"),
+            INRC2_BEST_KNOWN[folder.name[:4]],
+        )
+        gaps.append(figures["penalty"] / best - 1)
+        row(
+            folder.name,
+            best,
+            figures["penalty"],
+            figures["hard_violations"],
+            f"{gaps[-1]:.1%}",
+            run,
+        )
+    print(f"mean gap {fmean(gaps):.1%}")
+
+
 def large(scratch: Path) -> None:
     folder, out = scratch / "2025-10", scratch / "large"
     write_workbooks(folder, pd.Period("2025-10"), seed=1, providers=500, sites=1000)
@@ -95,7 +127,7 @@ def large(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"month": month, "instances": instances, "large": large}
+    parts = {"month": month, "instances": instances, "year": year, "inrc2": inrc2, "large": large}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as temporary:
             parts[part](Path(temporary))

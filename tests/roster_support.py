@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from telesched_pipeline.rostering.audit import audit
+from telesched_pipeline.rostering.fairness import with_fair_shares
 from telesched_pipeline.rostering.problem import Contract, Duty, Period, Problem, Slot
 from telesched_pipeline.rostering.rules import Rules
 from telesched_pipeline.rostering.search.budget import Budget
@@ -46,7 +47,8 @@ def problem_of(wanted, contracts=None, rules=None, first=MONDAY, credentials=Non
     sites = frozenset(site for own in wanted.values() for site in own)
     held = {name: frozenset((credentials or {}).get(name, sites)) for name in contracts}
     days = tuple(first + timedelta(n) for n in range(max(day for day, _ in wanted) + 1))
-    return Problem(rules or rules_of(), days, contracts, held, slots, **more)
+    problem = Problem(rules or rules_of(), days, contracts, held, slots, **more)
+    return with_fair_shares(problem, None)
 
 
 def solved(problem, seconds=20):
@@ -95,3 +97,27 @@ def plain_tables(folder, first="2025-06-02", days=7, providers=6, suffix="csv"):
         write = frame.to_csv if suffix == "csv" else frame.to_excel
         write(folder / f"{name}.{suffix}", index=False)
     return folder
+
+
+def group(folder, people, days=5, shifts=("Day",), top="", bottom="", **files):
+    """A small group's folder. Each file is its lines joined by |, and one person covers a shift."""
+    folder.mkdir(parents=True, exist_ok=True)
+    cover = [f"Ward,{day(n)},{shift},1" for n in range(days) for shift in shifts]
+    files = {
+        "people": people,
+        "coverage": "|".join(["Facility,Date,Shift,Required", *cover]),
+    } | files
+    for name, text in files.items():
+        (folder / f"{name}.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
+    (folder / "rules.toml").write_text(f"timezone = 'UTC'\n{top}\n{SHIFTS}\n{bottom}")
+    return folder
+
+
+def day(number):
+    return MONDAY + timedelta(number)
+
+
+def days_of(roster, name):
+    """The day numbers on which the provider works, in an `api.Roster`."""
+    rows = roster.schedule[roster.schedule["provider"] == name]
+    return [(each.date() - MONDAY).days for each in rows["date"]]

@@ -70,7 +70,12 @@ def test_the_wheel_has_every_source_file_under_one_package(wheel):
 
 def test_the_demo_runs_every_branch(demo):
     published = {path.name for path in demo.parents[2].glob("lake/[!_]*/")}
-    assert all_tables().keys() - published == {"cdc_weekly", "demand_index", "float_routes"}
+    assert all_tables().keys() - published == {
+        "cdc_weekly",
+        "demand_index",
+        "demand_outlook",
+        "float_routes",
+    }
     volume = pd.read_csv(demo.with_name("consult_volume.csv"))
     assert set(volume.query("scale != 1")["facility"]) <= {
         "Demo Central",

@@ -15,7 +15,7 @@ from telesched_pipeline.files import digest
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.rostering import demand_index as forecasting
 from telesched_pipeline.rostering.inputs.cdc import TOKEN_VARIABLE, fetch_weekly, read_weekly
-from telesched_pipeline.rostering.tables import DEMAND_INDEX, WEEKLY_SERIES
+from telesched_pipeline.rostering.tables import DEMAND_INDEX, DEMAND_OUTLOOK, WEEKLY_SERIES
 
 
 def _files(snapshot: Snapshot, _: date) -> str:
@@ -49,10 +49,16 @@ def cdc_weekly(step: Step) -> pd.DataFrame:
     ]
 
 
-@gated_asset(DEMAND_INDEX, reads={"cdc_weekly": Read()}, settings=("demand",))
-def demand_index(step: Step) -> pd.DataFrame:
-    """Next week's change in each series, where Holt-Winters has beaten "no change"."""
+@gated_asset(DEMAND_OUTLOOK, reads={"cdc_weekly": Read()}, settings=("demand",))
+def demand_outlook(step: Step) -> pd.DataFrame:
+    """The change in each series in each week ahead, where Holt-Winters has beaten "no change"."""
     settings = step.settings.demand
-    return forecasting.demand_index(
+    return forecasting.demand_outlook(
         step.read("cdc_weekly"), settings.places.values(), step.day, settings
     )
+
+
+@gated_asset(DEMAND_INDEX, reads={"demand_outlook": Read()})
+def demand_index(step: Step) -> pd.DataFrame:
+    """The outlook's row for the week of the next day."""
+    return forecasting.next_week(step.read("demand_outlook"), step.day)

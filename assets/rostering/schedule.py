@@ -10,15 +10,16 @@ from telesched_pipeline.engine.step import Step
 from telesched_pipeline.rostering import ledger, review
 from telesched_pipeline.rostering import tables as roster
 from telesched_pipeline.rostering.advice import advice
-from telesched_pipeline.rostering.demand import follow_census, follow_index
+from telesched_pipeline.rostering.demand import follow_census, follow_outlook
 from telesched_pipeline.rostering.month import Month
 from telesched_pipeline.rostering.rules import Rules
 
 from .workbooks import FILES, months_of
 
 _INPUTS = ("provider_contracts", "provider_credentials", "provider_requests", "consult_volume")
-# Rest rules reach back into the month before, whose ledger has ended.
-_MONTHS = {"source": FILES, "recalls": ("roster_ledger",)}
+# Rest rules, averages and balances reach back into months whose ledgers have ended.
+_MONTHS_RECALLED = 12
+_MONTHS = {"source": FILES, "recalls": ("roster_ledger",), "settings": ("roster", "calendar")}
 _PLANNING = {**_MONTHS, "reads": dict.fromkeys(_INPUTS, Read())}
 _AUDITING = {**_MONTHS, "reads": dict.fromkeys((*_INPUTS, "roster_ledger"), Read())}
 _REVIEWING = {
@@ -28,11 +29,15 @@ _REVIEWING = {
 
 
 def _month(step: Step, name: str, rules: Rules, known: pd.DataFrame) -> Month:
-    """`known` is the ledger so far. A month before that has ended comes from its last day."""
-    before = pd.Period(name, "M") - 1
-    if str(before) not in set(known["month"]):
-        ended = step.latest(roster.LEDGER, before.end_time.date())
-        known = pd.concat([ended[ended["month"] == str(before)], known])
+    """`known` is the ledger so far. A month that has ended comes from its own last day."""
+    month = pd.Period(name, "M")
+    for before in (month - back for back in range(1, _MONTHS_RECALLED + 1)):
+        if str(before) not in set(known["month"]):
+            ended = step.latest(roster.LEDGER, before.end_time.date())
+            known = pd.concat([ended[ended["month"] == str(before)], known])
+    rules = rules.with_holidays(
+        step.settings.calendar, month.start_time.date(), month.end_time.date()
+    )
     return Month.of(name, rules, [step.read(table) for table in _INPUTS], known)
 
 
@@ -60,25 +65,20 @@ def _tomorrow(step: Step) -> date:
         "scenarios": Read(optional=True),
         "shift_census": Read(lambda p: p.settings.roster.baseline_days, optional=True),
         "unit_status": Read(optional=True),
-        "demand_index": Read(optional=True),
+        "demand_outlook": Read(optional=True),
     },
     settings=("roster", "demand"),
 )
 def consult_volume(step: Step) -> pd.DataFrame:
     """Expected consults per site-shift: the baseline, scaled by census or else by the CDC index."""
     places = step.settings.demand.places
-    volume = follow_index(step.read("site_shifts"), step.read("demand_index"), places, step.day)
+    volume = follow_outlook(step.read("site_shifts"), step.read("demand_outlook"), places, step.day)
     scenarios, history, units = map(step.read, ("scenarios", "shift_census", "unit_status"))
     return follow_census(volume, scenarios, history, units, step.settings.roster.max_volume_change)
 
 
 @gated_asset(
-    roster.LEDGER,
-    **_PLANNING,
-    settings=("roster",),
-    is_commitment=True,
-    outlasts_retraction=True,
-    kind="ortools",
+    roster.LEDGER, **_PLANNING, is_commitment=True, outlasts_retraction=True, kind="ortools"
 )
 def roster_ledger(step: Step) -> pd.DataFrame:
     """Every row ever scheduled. A month is planned once; after that only its future is mended."""
@@ -117,11 +117,11 @@ def roster_misses(step: Step) -> pd.DataFrame:
 
 @gated_asset(roster.FAIRNESS, **_REVIEWING)
 def roster_fairness(step: Step) -> pd.DataFrame:
-    """Each provider's shifts, nights, weekends and volume."""
+    """Each provider's shifts, nights, weekends and holidays, with fair shares and balances."""
     return _per_month(step, lambda m: review.fairness(m.problem(m.volume), m.schedule))
 
 
-@gated_asset(roster.PROPOSALS, **_REVIEWING, settings=("roster",), kind="ortools")
+@gated_asset(roster.PROPOSALS, **_REVIEWING, kind="ortools")
 def roster_proposals(step: Step) -> pd.DataFrame:
     """Two backfills of extra shifts over contract, with their satisfaction scores."""
     from telesched_pipeline.rostering.planning import propose  # the solvers load slowly

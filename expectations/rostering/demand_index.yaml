@@ -9,4 +9,6 @@
   column: status
   value_set: [stale, missing]
   severity: warn
-  message: A weekly series is stale or missing, so its facilities keep their baseline.
+  message: >-
+    A weekly series is stale or missing, so its facilities keep their baseline. HHS's series by
+    hospital ended in May 2024, so follow a state.

@@ -12,14 +12,26 @@ from telesched_pipeline.cli.options import DAY
 if TYPE_CHECKING:
     from telesched_pipeline.api import Roster
 
-Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A folder of the five files.")]
+Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A folder of the roster files.")]
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 Month = Annotated[str, typer.Option(help="YYYY-MM, for workbooks. Default: the folder's name.")]
 RulesFile = Annotated[Path | None, typer.Option("--rules", help="Default: a .toml file in INPUT.")]
 Previous = Annotated[Path | None, typer.Option(help="The schedule.csv of the period before.")]
-Published = Annotated[Path, typer.Option("--schedule", help="A schedule, as CSV or xlsx.")]
+Published = Annotated[
+    Path, typer.Option("--schedule", help="A schedule: rows, a grid or the exported workbook.")
+]
 From = Annotated[
     datetime | None, typer.Option("--from", formats=DAY, help="Earlier days are history.")
+]
+SettingsFile = Annotated[
+    Path | None,
+    typer.Option("--settings", help="A telesched.toml: zone, holidays, date order, column names."),
+]
+Demand = Annotated[Path | None, typer.Option(help="A weekly CDC export for volumes to follow.")]
+Place = Annotated[str, typer.Option(help="The state in --demand, such as TX.")]
+AsOf = Annotated[
+    datetime | None,
+    typer.Option(formats=DAY, help="The day of the forecast. Default: today, or the period's eve."),
 ]
 
 
@@ -27,13 +39,17 @@ def roster(
     source: Annotated[
         Path,
         typer.Argument(
-            metavar="INPUT", help="A folder of the five files, or a shift-benchmark file."
+            metavar="INPUT", help="A folder of the roster files, or a public benchmark instance."
         ),
     ],
     out: Out,
     month: Month = "",
     rules: RulesFile = None,
     previous: Previous = None,
+    settings: SettingsFile = None,
+    demand: Demand = None,
+    place: Place = "",
+    as_of: AsOf = None,
     time_limit: Annotated[float, typer.Option(min=1, help="Seconds for the search.")] = 60,
     reproducible: Annotated[
         bool, typer.Option(help="Do a fixed amount of search, so that a rerun gives the same.")
@@ -52,6 +68,10 @@ def roster(
             month=month,
             rules=rules,
             previous=previous,
+            settings=settings,
+            demand=demand,
+            place=place,
+            as_of=as_of,
             time_limit=time_limit,
             reproducible=reproducible,
         )
@@ -59,7 +79,7 @@ def roster(
     gap = (
         "no bound"
         if bound is None
-        else f"bound {bound:,.0f}, gap {(penalty - bound) / (penalty or 1):.1%}"
+        else f"bound {bound:,.0f}, gap {max(0, penalty - bound) / (penalty or 1):.1%}"
     )
     console.print(f"Penalty {penalty:,.0f} ({gap})")
     _write(result, out)
@@ -80,10 +100,15 @@ def repair(
     month: Month = "",
     rules: RulesFile = None,
     previous: Previous = None,
+    settings: SettingsFile = None,
+    demand: Demand = None,
+    place: Place = "",
+    as_of: AsOf = None,
 ) -> None:
-    """Mend a published schedule with the fewest changes, and rank the replacements.
+    """Mend a published schedule with few changes, fill its gaps, and rank the replacements.
 
     Days before --from stay as they are. By default that is the day of the first --sick or --pin.
+    Earlier sick calls and pins are read from the events.csv that a repair writes with its schedule.
 
     Example: telesched repair 2025-10 --schedule schedule.csv --sick "A Name,2025-10-07" --out new
     """
@@ -99,6 +124,10 @@ def repair(
             month=month,
             rules=rules,
             previous=previous,
+            settings=settings,
+            demand=demand,
+            place=place,
+            as_of=as_of,
         )
     _write(result, out)
 
@@ -110,19 +139,35 @@ def audit(
     month: Month = "",
     rules: RulesFile = None,
     previous: Previous = None,
+    settings: SettingsFile = None,
+    demand: Demand = None,
+    place: Place = "",
+    as_of: AsOf = None,
 ) -> None:
     """Check a schedule against the rules. Prints each broken rule, and exits 1 if there is one.
 
     Example: telesched audit workbooks --month 2025-10 --rules rules.toml --schedule edited.csv
     """
     from telesched_pipeline import api
+    from telesched_pipeline.rostering.report.files import miss_counts
 
     with progress(f"Auditing {published}"):
         result = api.audit(
-            source, published, first=first, month=month, rules=rules, previous=previous
+            source,
+            published,
+            first=first,
+            month=month,
+            rules=rules,
+            previous=previous,
+            settings=settings,
+            demand=demand,
+            place=place,
+            as_of=as_of,
         )
     for rule, message in result.violations.to_numpy():
         typer.echo(f"{message} ({rule})")
+    for miss, count in miss_counts(result.misses):
+        console.print(f"{count:>10,g}  {miss}")
     broken, short = len(result.violations), result.uncovered_site_shifts
     console.print(f"{broken:,} broken rules; {short:,} site-shifts uncovered")
     raise typer.Exit(1 if broken else 0)

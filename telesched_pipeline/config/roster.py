@@ -35,3 +35,4 @@ class DemandSettings(Section):
     stale_after_days: PositiveInt = 21
     max_change: float = Field(0.25, ge=0, lt=1)
     min_skill: float = Field(0.02, ge=0, lt=1)
+    max_weeks_ahead: int = Field(10, ge=1, le=13)

@@ -1,8 +1,8 @@
 """Making, repairing and auditing one period's provider schedule."""
 
+import dataclasses
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -15,23 +15,29 @@ from telesched_pipeline.files import csv, write_whole
 from telesched_pipeline.one_off.arguments import (
     DayLike,
     PathOrName,
+    SettingsLike,
     TableLike,
     as_day,
-    as_file,
-    as_folder,
 )
-from telesched_pipeline.page.exports import csv_files, exported
+from telesched_pipeline.one_off.roster_inputs import Given, RosterSource, read_inputs
+from telesched_pipeline.page.exports import csv_files
 from telesched_pipeline.rostering import review, tables
 from telesched_pipeline.rostering.advice import advice
 from telesched_pipeline.rostering.audit import audit_from
 from telesched_pipeline.rostering.benchmark_format import benchmark_rows
-from telesched_pipeline.rostering.events import with_events
-from telesched_pipeline.rostering.frames import to_rows
-from telesched_pipeline.rostering.inputs.folder import Inputs, load
-from telesched_pipeline.rostering.problem import Schedule
-from telesched_pipeline.rostering.report.files import EXPORTS, roster_files, score
+from telesched_pipeline.rostering.events import event_rows, first_day, parse_events
+from telesched_pipeline.rostering.frames import dated, to_rows
+from telesched_pipeline.rostering.inputs.folder import Inputs, load_instance
+from telesched_pipeline.rostering.problem import Problem, Schedule
+from telesched_pipeline.rostering.report.files import (
+    DERIVED,
+    EXPORTS,
+    for_people,
+    roster_files,
+    score,
+)
+from telesched_pipeline.rostering.rulebook.book import describe
 
-RosterSource = PathOrName | Mapping[str, TableLike]
 _MAX_VIOLATIONS_NAMED = 20
 _REPAIR_PROPOSAL_SECONDS = 20
 _log = logging.getLogger(__name__)
@@ -41,10 +47,10 @@ _log = logging.getLogger(__name__)
 class Roster:
     """A schedule that has passed the audit, with what it leaves undone."""
 
-    # provider, facility, date and shift; for a shift-benchmark file, that format's columns.
+    # provider, facility, date, shift and any skill; for a public benchmark, that format's columns.
     schedule: pd.DataFrame
-    # The other tables, by the names of their CSV files: uncovered, misses, fairness, advice and
-    # proposals, and after a repair changes and replacements.
+    # The other tables, by the names of their CSV files: uncovered, misses, fairness, advice,
+    # proposals, rules, events and revisions, and after a repair changes and replacements.
     tables: dict[str, pd.DataFrame]
     # The headline figures, a row for each.
     score: pd.DataFrame
@@ -53,6 +59,9 @@ class Roster:
     penalty: float | None
     bound: float | None
     _files: Mapping[str, str | bytes] = field(repr=False)
+    # Of the search too: "optimal" or "feasible", and the seconds that it took.
+    status: str | None = None
+    seconds: float | None = None
 
     def write(self, folder: PathOrName) -> None:
         """Write what the command writes: the CSV files, the workbook and the calendars."""
@@ -67,6 +76,8 @@ class Audit:
     # The rule and a message for each broken one. It is empty for a legal schedule.
     violations: pd.DataFrame
     uncovered_site_shifts: int
+    # The aims and weighted limits that are missed, and any surplus, as in misses.csv.
+    misses: pd.DataFrame
 
 
 def roster(
@@ -77,28 +88,56 @@ def roster(
     previous: TableLike | None = None,
     time_limit: float = 60,
     reproducible: bool = True,
+    settings: SettingsLike = None,
+    demand: TableLike | None = None,
+    place: str = "",
+    as_of: DayLike | None = None,
 ) -> Roster:
     """Schedule providers for one period, searching for at most `time_limit` seconds.
 
-    `source` is a folder of the roster files, a mapping from their names to frames, or a
-    shift-benchmark file. `previous` is the schedule of the period before. With `reproducible`, the
-    search does a fixed amount of work, so that a rerun gives the same.
+    `source` is a folder of the roster files, a mapping from their names to frames, a
+    shift-benchmark file or an INRC-II folder. `previous` is the schedule of the period before. With
+    `reproducible`, the search does a fixed amount of work, so that a rerun gives the same. Volumes
+    follow the CDC series `demand` for the state `place`, as it was public on the day `as_of`.
     """
     from telesched_pipeline.rostering.backfill import proposals  # the solvers load slowly
     from telesched_pipeline.rostering.planning import plan
 
     if not time_limit > 0:
         raise InputError("time_limit must be above 0 seconds")
-    inputs = _load(source, month, rules, previous, None, allow_benchmark=True)
-    problem = inputs.problem
+    given, inputs, outlook = (
+        Given(month, rules, previous, settings, demand, place, as_of),
+        None,
+        None,
+    )
+    problem = None if isinstance(source, Mapping) else load_instance(Path(source))
+    if problem is None:
+        inputs, outlook = read_inputs(source, given)
+        problem = inputs.problem()
+    elif (
+        any(value is not None for value in (rules, previous, settings, demand, as_of))
+        or month
+        or place
+    ):
+        raise InputError(
+            f"{source} is a benchmark instance, which has its own rules, dates and history"
+        )
     _log.info("Scheduling %d providers for %d days", len(problem.contracts), len(problem.days))
     found = plan(problem, time_limit, reproducible)
     best = found.phase_one
     if reproducible and not best.repeatable:
         _log.warning("the time limit cut the search short, so a rerun may differ")
-    extra = {"roster_proposals": proposals(problem, found.backfills)}
-    bound = None if best.gap is None else best.bound
-    return _audited(inputs, found.schedule, extra, date.min, best.penalty, bound)
+    _require_legal(problem, found.schedule, date.min)
+    if inputs is None:
+        rows, short = benchmark_rows(found.schedule), _uncovered(problem, found.schedule)
+        figures = pd.DataFrame({"figure": ["heads below the cover required"], "value": [short]})
+        result = Roster(rows, {}, figures, None, None, {"schedule.csv": csv(rows)})
+    else:
+        extra = {tables.PROPOSALS.name: proposals(problem, found.backfills)}
+        result = _reviewed(inputs, outlook, problem, found.schedule, extra, date.min)
+    return dataclasses.replace(
+        result, penalty=best.penalty, bound=best.bound, status=best.status, seconds=best.seconds
+    )
 
 
 def repair(
@@ -111,30 +150,47 @@ def repair(
     month: str = "",
     rules: PathOrName | None = None,
     previous: TableLike | None = None,
+    events: TableLike | None = None,
+    settings: SettingsLike = None,
+    demand: TableLike | None = None,
+    place: str = "",
+    as_of: DayLike | None = None,
 ) -> Roster:
-    """Mend a published schedule with the fewest changes, and rank the replacements.
+    """Mend a published schedule with few changes, fill its gaps, and rank the replacements.
 
     Each of `sick` is "NAME,DATE" or "NAME,FIRST..LAST", and then ",SHIFT" for one shift. Each of
     `pins` is "NAME,DATE,SHIFT", and then ",SITE" for a site. Days before `first` stay as they are;
-    by default that is the first day that a sick call or a pin names.
+    by default that is the first day that a sick call or a pin touches. Those of earlier repairs
+    are read from beside the schedule's file; with a frame, give `tables["events"]` as `events`.
     """
     from telesched_pipeline.rostering.planning import mend, propose  # the solvers load slowly
     from telesched_pipeline.rostering.repair import changes, ranking
 
-    inputs = _load(source, month, rules, previous, schedule)
+    given = Given(month, rules, previous, settings, demand, place, as_of)
+    inputs, outlook = read_inputs(source, given, schedule, events)
     sick, pins = ([each] if isinstance(each, str) else each for each in (sick, pins))
-    problem, earliest = with_events(inputs.problem, sick, pins)
-    day = as_day(first, "first") if first else earliest
+    new = parse_events(inputs.problem(), sick, pins)
+    inputs = inputs.with_events(new)
+    problem, published = inputs.problem(), inputs.published
+    day = first_day(problem, published, new, as_day(first, "first") if first else None)
     _log.info("Repairing the schedule from %s", day)
-    mended = mend(problem, inputs.published, day)
-    for duty in sorted(inputs.published.keys() ^ mended.schedule.keys(), key=lambda d: d.period):
+    mended = mend(problem, published, day)
+    for duty in sorted(
+        published.keys() ^ mended.schedule.keys(), key=lambda d: (d.period, d.provider)
+    ):
         _log.info("%s %s", "added  " if duty in mended.schedule else "dropped", duty)
+    _require_legal(problem, mended.schedule, day)
+    changed = {duty for duty, _ in inputs.as_issued.items() ^ mended.schedule.items()}
+    sequence = max(inputs.revisions.values(), default=0) + 1
+    inputs = dataclasses.replace(
+        inputs, revisions=inputs.revisions | dict.fromkeys(changed, sequence)
+    )
     extra = {
-        "changes": changes(inputs.published, mended.schedule),
+        "changes": changes(published, mended.schedule),
         "replacements": ranking(mended),
-        "roster_proposals": propose(problem, mended.schedule, day, _REPAIR_PROPOSAL_SECONDS),
+        tables.PROPOSALS.name: propose(problem, mended.schedule, day, _REPAIR_PROPOSAL_SECONDS),
     }
-    return _audited(inputs._replace(problem=problem), mended.schedule, extra, day)
+    return _reviewed(inputs, outlook, problem, mended.schedule, extra, day)
 
 
 def audit(
@@ -145,58 +201,60 @@ def audit(
     month: str = "",
     rules: PathOrName | None = None,
     previous: TableLike | None = None,
+    events: TableLike | None = None,
+    settings: SettingsLike = None,
+    demand: TableLike | None = None,
+    place: str = "",
+    as_of: DayLike | None = None,
 ) -> Audit:
     """Check a schedule against the rules. Days before `first` count as history."""
-    inputs = _load(source, month, rules, previous, schedule)
+    given = Given(month, rules, previous, settings, demand, place, as_of)
+    inputs, _ = read_inputs(source, given, schedule, events)
+    problem, published = inputs.problem(), inputs.published
     day = as_day(first, "first") if first else date.min
-    broken = [(each.rule, str(each)) for each in audit_from(inputs.problem, inputs.published, day)]
-    short = sum(heads for *_, heads in review.gaps(inputs.problem, inputs.published))
-    return Audit(pd.DataFrame(broken, columns=["rule", "message"]), short)
-
-
-def _load(
-    source: RosterSource,
-    month: str,
-    rules: PathOrName | None,
-    previous: TableLike | None,
-    schedule: TableLike | None,
-    allow_benchmark: bool = False,
-) -> Inputs:
-    with ExitStack() as stack:
-        folder = stack.enter_context(as_folder(source))
-        previous_file, schedule_file = (
-            None if table is None else stack.enter_context(as_file(table, name))
-            for name, table in (("previous", previous), ("schedule", schedule))
+    if day > problem.days[-1]:
+        raise InputError(
+            f"--from {day} leaves nothing to audit: the period ends on {problem.days[-1]}"
         )
-        rules_file = Path(rules) if rules else None
-        return load(folder, month, rules_file, previous_file, schedule_file, allow_benchmark)
+    broken = [(each.rule, str(each)) for each in audit_from(problem, published, day)]
+    violations = pd.DataFrame(broken, columns=["rule", "message"])
+    return Audit(violations, _uncovered(problem, published), review.misses(problem, published))
 
 
-def _audited(
-    inputs: Inputs,
-    schedule: Schedule,
-    extra: Mapping[str, pd.DataFrame],
-    first: date,
-    penalty: float | None = None,
-    bound: float | None = None,
-) -> Roster:
-    problem = inputs.problem
+def _uncovered(problem: Problem, schedule: Schedule) -> int:
+    return sum(heads for *_, heads in review.gaps(problem, schedule))
+
+
+def _require_legal(problem: Problem, schedule: Schedule, first: date) -> None:
     if violations := audit_from(problem, schedule, first):
         named = map(str, violations[:_MAX_VIOLATIONS_NAMED])
         raise RunError("\n".join(["no legal schedule was found:", *named]))
-    if inputs.volume is None:
-        rows = benchmark_rows(schedule)
-        return Roster(rows, {}, pd.DataFrame(), penalty, bound, {"schedule.csv": csv(rows)})
+
+
+def _reviewed(
+    inputs: Inputs,
+    outlook: pd.DataFrame | None,
+    problem: Problem,
+    schedule: Schedule,
+    extra: Mapping[str, pd.DataFrame],
+    first: date,
+) -> Roster:
+    revisions = [(name, *period, n) for (name, period), n in sorted(inputs.revisions.items())]
     made = {
-        tables.SCHEDULE.name: to_rows(schedule).assign(month=""),
+        tables.SCHEDULE.name: to_rows(schedule),
         tables.CONSULT_VOLUME.name: inputs.volume,
+        tables.REQUESTS.name: inputs.requests,
         tables.UNCOVERED.name: review.uncovered(problem, schedule),
         tables.MISSES.name: review.misses(problem, schedule),
         tables.FAIRNESS.name: review.fairness(problem, schedule),
         tables.ADVICE.name: advice(problem, schedule, first),
+        "events": event_rows(inputs.events),
+        "revisions": dated(revisions, ["provider", "date", "shift", "sequence"]),
+        "rules": describe(problem),
+        **({} if outlook is None else {tables.DEMAND_OUTLOOK.name: outlook}),
         **extra,
-        tables.PROPOSALS.name: extra[tables.PROPOSALS.name].assign(month=""),
     }
+    made = {name: rows.assign(month="") for name, rows in made.items()}
     if "timezone" not in problem.rules.model_fields_set:
         _log.warning(
             "the rules name no timezone, so hours and calendar files take shift times as UTC"
@@ -204,10 +262,7 @@ def _audited(
     files = csv_files(EXPORTS, made, Clock()) | roster_files(
         made, {"": problem.rules}, date.today()
     )
-    frames = {
-        export.file.removesuffix(".csv"): exported(made[export.table.name], export.table)
-        for export in EXPORTS
-        if export.table.name in made
-    }
-    frames |= {name: made[name] for name in ("changes", "replacements") if name in made}
-    return Roster(frames.pop("schedule"), frames, score(made), penalty, bound, files)
+    names = {export.file.removesuffix(".csv"): export.table.name for export in EXPORTS}
+    names |= {name: name for name in DERIVED}
+    frames = {file: for_people(name, made) for file, name in names.items() if name in made}
+    return Roster(frames.pop("schedule"), frames, score(made), None, None, files)

@@ -18,6 +18,12 @@ class Export:
 
     table: Table
     file: str
+    # Columns that are left out where they hold nothing.
+    optional: tuple[str, ...] = ()
+
+    def rows(self, frame: pd.DataFrame) -> pd.DataFrame:
+        empty = [name for name in self.optional if frame[name].dropna().eq("").all()]
+        return exported(frame, self.table).drop(columns=empty)
 
 
 def csv_files(
@@ -25,7 +31,7 @@ def csv_files(
 ) -> dict[str, str]:
     """By file name, the text of each export whose table is among `tables`."""
     return {
-        export.file: csv(in_local_time(exported(tables[export.table.name], export.table), clock))
+        export.file: csv(in_local_time(export.rows(tables[export.table.name]), clock))
         for export in exports
         if export.table.name in tables
     }

@@ -94,13 +94,13 @@ def _credentials(
                 fits = problem.slots[period][site].load <= room and not sites & problem.rivals(
                     period.shift, site
                 )
-                if fits and site not in problem.credentials[duty.provider]:
+                if fits and not problem.is_credentialed(duty, site):
                     added[duty.provider, site][duty] = frozenset([site])
     if problem.one_site:  # so the credential must come with a shift that the provider is free for
         for period, sites_short in open_sites.items():
-            for name, credentialed in problem.credentials.items():
+            for name in problem.credentials:
                 if _is_free(problem, schedule, duty := Duty(name, period)):
-                    new = (site for site in sites_short if site not in credentialed)
+                    new = (site for site in sites_short if not problem.is_credentialed(duty, site))
                     yield from (_Idea(name, site, {duty: frozenset([site])}) for site in new)
     yield from (_Idea(*key, duties) for key, duties in added.items())
 
@@ -111,11 +111,11 @@ def _extra_shifts(
     for period, sites in open_sites.items():
         slots = problem.slots[period]
         lightest_first = sorted(sites, key=lambda site: slots[site].load)
-        for name, credentialed in problem.credentials.items():
+        for name in problem.credentials:
             if not _is_free(problem, schedule, duty := Duty(name, period)):
                 continue
             taken, room = frozenset[str](), problem.cap(period.shift)
-            for site in (site for site in lightest_first if site in credentialed):
+            for site in (site for site in lightest_first if problem.is_credentialed(duty, site)):
                 if slots[site].load <= room and not taken & problem.rivals(period.shift, site):
                     taken = taken | {site}
                     room = -1 if problem.one_site else room - slots[site].load
@@ -130,13 +130,17 @@ def _checked(problem: Problem, current: Schedule, idea: _Idea) -> str:
         duty: current.get(duty, frozenset()) | sites for duty, sites in idea.added.items()
     }
     if idea.site:
-        action = f"credential at {idea.site}"
+        is_held = idea.site in problem.credentials[name]
+        action = f"{'renew the ' * is_held}credential at {idea.site}"
         problem = dataclasses.replace(
-            problem, credentials={name: problem.credentials[name] | {idea.site}}
+            problem,
+            credentials={name: problem.credentials[name] | {idea.site}},
+            lapsed=frozenset(each for each in problem.lapsed if each[1] != idea.site),
         )
     else:
         contract, [(day, shift)] = problem.contracts[name], (duty.period for duty in idea.added)
-        periods = periods_by_provider(better)[name]
+        periods = [p for p in problem.past(name) if p.day >= problem.first_day]
+        periods += periods_by_provider(better)[name]
         over = [
             what
             for what, counted, maximum, _ in counts(problem, name, periods)

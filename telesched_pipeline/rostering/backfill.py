@@ -4,9 +4,10 @@ Variables: whether each offered extra duty is worked, and which uncovered sites 
     else's sites move. An offer is a duty that is legal alone, and among the best of its period.
 Constraints: each provider's line stays legal with the counts raised by the allowance
     (`cpsat.add_line`), and each period's sites fit (`cpsat.add_period`).
-Objectives, in turn: first the most penalty points of cover, less the cost of a change for each
-    extra duty. Then, at that cover, `minimize` asks the fewest people, and `balanced` minimises the
-    sum of the squares of each person's extra duties. Ties go to the lower satisfaction score.
+Objectives, in turn: first the most penalty points of cover, less the weighted limits that are
+    missed and a change for each extra duty. Then, at that cover, `minimize` asks the fewest people,
+    and `balanced` minimises the sum of the squares of each person's extra duties. Ties go to the
+    lower satisfaction score.
 """
 
 import dataclasses
@@ -32,7 +33,7 @@ from telesched_pipeline.rostering.problem import (
 from telesched_pipeline.rostering.search import cpsat
 from telesched_pipeline.rostering.search.budget import Budget, in_parallel
 from telesched_pipeline.rostering.search.greedy import greedy
-from telesched_pipeline.rostering.search.legal import line_cost
+from telesched_pipeline.rostering.search.line_cost import line_cost
 from telesched_pipeline.rostering.search.lines import Lines
 
 _MAX_CANDIDATES = 1500
@@ -53,7 +54,7 @@ def backfills(
     """Both backfills of the days from `first`, the chosen one first; none if nothing helps."""
     if not problem.rules.overage.max_extra_shifts:
         return []
-    lines = Lines(stretched(problem).starting(max(first, problem.days[0]), schedule))
+    lines = Lines(stretched(problem).starting(max(first, problem.days[0]), schedule), False)
     ahead = {duty: sites for duty, sites in schedule.items() if duty.period.day >= first}
     gaps = _uncovered(lines.problem, ahead)
     offers = _offers(lines, gaps, ahead)
@@ -109,7 +110,7 @@ def _uncovered(problem: Problem, schedule: Schedule) -> Problem:
     staffed = heads(schedule)
     slots = {
         period: {
-            site: slot._replace(need=short, volume=short * slot.volume_each, spare=0)
+            site: slot._replace(need=short, volume=short * slot.volume_each, spare=0, extra=0)
             for site, slot in period_slots.items()
             if (short := slot.need - staffed[period, site]) > 0
         }
@@ -157,6 +158,7 @@ class _Model:
         self.asked: list[cp_model.IntVar] = []
         self.squares: list[cpsat.Expression] = []
         self.overage: list[cpsat.Expression] = []
+        self.limit_costs: list[cpsat.Expression] = []
         worked = periods_by_provider(schedule)
         for name, periods in periods_by_provider(offers).items():
             self._add_provider(problem, lines, name, worked.get(name, []), periods)
@@ -178,7 +180,8 @@ class _Model:
     def widest(self, budget: Budget) -> Schedule:
         """Return the most cover, where each extra shift must gain more than a change costs."""
         model = self.model.clone()
-        model.maximize(self.gain - self.gaps.rules.weights.change * self.shifts)
+        changes = self.gaps.rules.weights.change * self.shifts
+        model.maximize(self.gain - changes - cpsat.total(self.limit_costs))
         found = cpsat.solve_model(model, budget.seconds / 5, budget)
         return found.sites(self.takes) if found else {}
 
@@ -190,7 +193,7 @@ class _Model:
             for site, taken in site_vars.items():
                 model.add_hint(taken, site in widest.get(duty, ()))
         aim = cpsat.total(self.asked if name == "minimize" else self.squares)
-        model.minimize(100 * aim + cpsat.total(self.overage))
+        model.minimize(100 * aim + cpsat.total(self.overage + self.limit_costs))
         found = cpsat.solve_model(model, budget.seconds / 5, budget)
         return found.sites(self.takes) if found else widest
 
@@ -204,9 +207,10 @@ class _Model:
                 {s for when, s in periods if when == day} for periods in (worked, offered)
             )
             allowed[d, [fixed <= set(option) <= fixed | open_ for option in lines.options]] = 0
-        taken, _ = cpsat.add_line(
+        taken, limit_cost = cpsat.add_line(
             model, lines.arrays, provider, allowed + lines.arrays.cost[provider]
         )
+        self.limit_costs.append(limit_cost)
         duties = cpsat.duties_taken(lines, provider, taken)
         extra = {period: duties[Duty(name, period)] for period in offered}
         self.works |= {Duty(name, period): is_worked for period, is_worked in extra.items()}

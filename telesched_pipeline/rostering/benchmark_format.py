@@ -7,8 +7,16 @@ from datetime import date, time, timedelta
 import pandas as pd
 
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.rostering.problem import Contract, Duty, Period, Problem, Schedule, Slot
-from telesched_pipeline.rostering.rules import Limits, Overage, Rules, Shift, Weights
+from telesched_pipeline.rostering.problem import (
+    Contract,
+    Duty,
+    Period,
+    Problem,
+    Schedule,
+    Slot,
+    facility_and_skill,
+)
+from telesched_pipeline.rostering.rules import Limits, Overage, Rules, Shift
 
 FIRST_DAY = date(2024, 1, 1)  # the format has no dates, only that day 0 is a Monday
 SITE = "ward"
@@ -90,7 +98,7 @@ def parse_benchmark(text: str, where: str) -> Problem:
     rules = Rules(
         shifts=shifts,
         strict_minimums=True,
-        weights=Weights(carried_burden=0),
+        staff_unwanted_shifts=True,
         overage=Overage(max_extra_shifts=0),
     )
     credentials = dict.fromkeys(contracts, frozenset([SITE]))
@@ -107,8 +115,14 @@ def parse_benchmark(text: str, where: str) -> Problem:
 
 
 def benchmark_rows(schedule: Schedule) -> pd.DataFrame:
-    rows = [(who, (day - FIRST_DAY).days, shift) for who, (day, shift) in sorted(schedule)]
-    return pd.DataFrame(rows, columns=["employee", "day", "shift"])
+    """The rows as both public benchmarks have them. Only INRC-II has skills."""
+    rows = [
+        (who, (day - FIRST_DAY).days, shift, facility_and_skill(site)[1])
+        for (who, (day, shift)), sites in sorted(schedule.items())
+        for site in sites
+    ]
+    frame = pd.DataFrame(rows, columns=["employee", "day", "shift", "skill"])
+    return frame if frame["skill"].astype(bool).any() else frame.drop(columns="skill")
 
 
 def _sections(text: str, where: str) -> dict[str, list[Row]]:

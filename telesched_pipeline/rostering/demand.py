@@ -8,18 +8,33 @@ import pandas as pd
 EVERY_FACILITY = "*"
 
 
-def follow_index(
-    site_shifts: pd.DataFrame, index: pd.DataFrame, places: Mapping[str, str], day: date
+def follow_outlook(
+    site_shifts: pd.DataFrame, outlook: pd.DataFrame, places: Mapping[str, str], day: date
 ) -> pd.DataFrame:
-    """Scale the week after `day` by the change forecast for each facility's state or hospital."""
-    place = site_shifts["facility"].map(
-        lambda name: places.get(name, places.get(EVERY_FACILITY, ""))
+    """Scale each date after `day` by the change forecast for its week, at the facility's place."""
+    by_day = {
+        (row.place, row.week - pd.Timedelta(days=back)): row.change
+        for row in outlook[outlook["change"] != 0].itertuples()
+        for back in range(7)
+    }
+    place = (places.get(name, places.get(EVERY_FACILITY, "")) for name in site_shifts["facility"])
+    changes = [by_day.get(key, 0) for key in zip(place, site_shifts["date"], strict=True)]
+    change = pd.Series(changes, site_shifts.index, float) * (
+        site_shifts["date"] > pd.Timestamp(day)
     )
-    change = place.map(index.set_index("place")["change"]).astype(float).fillna(0)
-    change *= (site_shifts["date"] - pd.Timestamp(day)).dt.days.between(1, 7)
+    basis = (change != 0).map({True: "cdc", False: "baseline"})
     return site_shifts.assign(
-        scale=1 + change, basis=(change != 0).map({True: "cdc", False: "baseline"})
+        scale=1 + change, basis=basis, volume=site_shifts["baseline"] * (1 + change)
     )
+
+
+def bases(rows: pd.DataFrame) -> list[tuple[str, list[str], pd.Timestamp, pd.Timestamp]]:
+    """Each forecast that scaled some of the rows, with their facilities and first and last date."""
+    scaled = rows[rows["scale"] != 1]
+    return [
+        (basis, sorted(set(group["facility"])), group["date"].min(), group["date"].max())
+        for basis, group in scaled.groupby(scaled["basis"].fillna("forecast"))
+    ]
 
 
 def follow_census(

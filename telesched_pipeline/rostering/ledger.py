@@ -6,15 +6,29 @@ import pandas as pd
 
 from telesched_pipeline.files import digest
 from telesched_pipeline.findings import Finding
+from telesched_pipeline.rostering.audit import audit_from
 from telesched_pipeline.rostering.frames import COLUMNS, fingerprint_parts, from_rows, to_rows
-from telesched_pipeline.rostering.problem import Problem
+from telesched_pipeline.rostering.problem import Problem, Schedule
 
 _MAX_ALTERNATIVES = 3
+# A hash of the inputs without this prefix was made in another way, and cannot be compared.
+_HASH_VERSION = "2:"
 _HURRIED = Finding("search_ends_in_time", "warn", 1, "The time limit cut the search short.")
 
 
 def current(ledger: pd.DataFrame) -> pd.DataFrame:
     return ledger[ledger["dropped_on"].isna()]
+
+
+def is_from_older_release(ledger: pd.DataFrame) -> bool:
+    return len(ledger) > 0 and not ledger["inputs"].iloc[0].startswith(_HASH_VERSION)
+
+
+def revisions(ledger: pd.DataFrame) -> pd.DataFrame:
+    """Each duty that a repair has changed, with the number of the last repair that did."""
+    rows = ledger.assign(sequence=_sequence(ledger))
+    rows = rows.groupby(["month", "provider", "date", "shift"], as_index=False)["sequence"].max()
+    return rows[rows["sequence"] > 0]
 
 
 def change_log(ledger: pd.DataFrame) -> pd.DataFrame:
@@ -32,10 +46,11 @@ def at_planned_volumes(volume: pd.DataFrame, ledger: pd.DataFrame) -> pd.DataFra
 
     A daily forecast must not make a published schedule illegal.
     """
-    planned = ledger.drop_duplicates(["facility", "date"])[["facility", "date", "scale"]]
-    scale = volume[["facility", "date"]].merge(planned, how="left")["scale"].to_numpy()
-    scale = pd.Series(scale, volume.index).fillna(volume["scale"])
-    return volume.assign(scale=scale, volume=volume["baseline"] * scale)
+    planned = ledger.drop_duplicates(["facility", "date"])[["facility", "date", "scale", "basis"]]
+    planned = volume[["facility", "date"]].merge(planned, how="left").set_axis(volume.index)
+    scale = planned["scale"].fillna(volume["scale"])
+    basis = planned["basis"].where(planned["scale"].notna(), volume["basis"])
+    return volume.assign(scale=scale, basis=basis, volume=volume["baseline"] * scale)
 
 
 def advance(
@@ -50,15 +65,18 @@ def advance(
     from telesched_pipeline.rostering.planning import mend, plan, replan  # the solvers load slowly
     from telesched_pipeline.rostering.repair import changes, ranking
 
-    inputs, revision = digest(fingerprint_parts(baseline)), problem.rules.revision
+    inputs, revision = _HASH_VERSION + digest(fingerprint_parts(baseline)), problem.rules.revision
     today, published = pd.Timestamp(day), from_rows(current(ledger))
-    findings = []
+    findings, ledger = (
+        [],
+        ledger.assign(skill=ledger["skill"].fillna(""), sequence=_sequence(ledger)),
+    )
     if ledger.empty:
         found = plan(problem, seconds)
         findings += [] if found.phase_one.repeatable else [_HURRIED]
         ledger = to_rows(found.schedule).assign(planned_on=today, dropped_on=pd.NaT)
-        ledger = ledger.assign(added_on=pd.NaT, alternatives="")
-    elif ledger["inputs"].iloc[0] != inputs:
+        ledger = ledger.assign(added_on=pd.NaT, alternatives="", sequence=0)
+    elif _needs_change(ledger, inputs, problem, published, day + timedelta(1)):
         first, alternatives = day + timedelta(1), pd.Series(dtype="str")
         if ledger["revision"].iloc[0] != revision:
             schedule = replan(problem, published, first, seconds)
@@ -71,11 +89,26 @@ def advance(
                 "; ".join
             )
         ledger = _with_changes(ledger, changes(published, schedule), alternatives, today)
-    scales = volume.drop_duplicates(["facility", "date"])[["facility", "date", "scale"]]
-    ledger = ledger.drop(columns="scale", errors="ignore").merge(scales, how="left")
+    scales = volume.drop_duplicates(["facility", "date"])[["facility", "date", "scale", "basis"]]
+    ledger = ledger.drop(columns=["scale", "basis"], errors="ignore").merge(scales, how="left")
     return ledger.assign(
         inputs=inputs, revision=revision, scale=ledger["scale"].fillna(1)
     ), findings
+
+
+def _sequence(ledger: pd.DataFrame) -> pd.Series:
+    was_changed = ledger["added_on"].notna() | ledger["dropped_on"].notna()
+    return ledger["sequence"].fillna(was_changed.astype(int)).astype(int)
+
+
+def _needs_change(
+    ledger: pd.DataFrame, inputs: str, problem: Problem, published: Schedule, first: date
+) -> bool:
+    """Where the hashes cannot be compared, a schedule stays as long as it is legal."""
+    if is_from_older_release(ledger):
+        is_revised = ledger["revision"].iloc[0] != problem.rules.revision
+        return bool(is_revised or audit_from(problem, published, first))
+    return bool(ledger["inputs"].iloc[0] != inputs)
 
 
 def _with_changes(
@@ -84,9 +117,11 @@ def _with_changes(
     added, dropped = (
         changed.loc[changed["change"] == kind, COLUMNS] for kind in ("added", "dropped")
     )
-    ledger = ledger.set_index(COLUMNS)
+    ledger, sequence = ledger.set_index(COLUMNS), ledger["sequence"].max() + 1
     gone = pd.MultiIndex.from_frame(dropped)
-    ledger.loc[gone, "dropped_on"] = today
-    ledger.loc[gone, "alternatives"] = [alternatives.get((p, d, s), "") for p, _, d, s in gone]
-    new = added.assign(planned_on=ledger["planned_on"].iloc[0], added_on=today, alternatives="")
+    ledger.loc[gone, "dropped_on"], ledger.loc[gone, "sequence"] = today, sequence
+    ledger.loc[gone, "alternatives"] = [alternatives.get((p, d, s), "") for p, _, d, s, _ in gone]
+    new = added.assign(
+        planned_on=ledger["planned_on"].iloc[0], added_on=today, alternatives="", sequence=sequence
+    )
     return pd.concat([ledger.reset_index(), new]).drop_duplicates(COLUMNS, keep="last")

@@ -39,6 +39,7 @@ def counts(
 ) -> Iterator[tuple[str, list[Period], int, float]]:
     """Each contract count: what it counts, those of the periods, its limit and its weight."""
     contract, weights = problem.contracts[provider], problem.rules.overage
+    periods = [period for period in periods if period.shift not in problem.siteless]
     weekend = [period for period in periods if problem.rules.is_weekend(period.day)]
     yield "shifts", list(periods), contract.max_shifts, weights.total_weight
     yield "weekend shifts", weekend, contract.max_weekend_shifts, weights.weekend_weight

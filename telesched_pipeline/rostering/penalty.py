@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from datetime import date
 from typing import NamedTuple
 
-from telesched_pipeline.clock import monday_of
 from telesched_pipeline.rostering.problem import (
     Duty,
     Period,
@@ -14,6 +13,7 @@ from telesched_pipeline.rostering.problem import (
     periods_by_provider,
     teams,
 )
+from telesched_pipeline.rostering.rulebook.book import rules_for
 
 
 class Miss(NamedTuple):
@@ -35,8 +35,7 @@ def penalty(problem: Problem, schedule: Schedule) -> float:
     misses = (
         miss
         for name in problem.contracts
-        for find in (shortfalls, short_runs)
-        for miss in find(problem, name, worked.get(name, []))
+        for miss in rule_misses(problem, name, worked.get(name, []))
     )
     return total + sum(miss.cost for miss in misses)
 
@@ -58,43 +57,10 @@ def is_under_minimum_volume(problem: Problem, duty: Duty, sites: frozenset[str])
     )
 
 
-def shortfalls(problem: Problem, provider: str, periods: Sequence[Period]) -> Iterator[Miss]:
-    """The minimums that are not reached. A weekly one applies to whole weeks, Monday to Sunday."""
-    rules, contract = problem.rules, problem.contracts[provider]
-    per_shift, per_hour = rules.weights.shift_short, rules.weights.hour_short
-    hours: Counter[date] = Counter()
-    for day, shift in periods:
-        hours[monday_of(day)] += rules.minutes(day, shift)
-    weekend = sum(rules.is_weekend(day) for day, _ in periods)
-    mondays = [day for day in problem.days[:-6] if day.weekday() == 0]
-    wanted: list[tuple[str, date | None, float, int]] = [
-        ("shifts short", None, contract.min_shifts - len(periods), per_shift),
-        ("weekend shifts short", None, contract.min_weekend_shifts - weekend, per_shift),
-        ("hours short", None, contract.limits.min_hours - hours.total() / 60, per_hour),
-    ]
-    for shift, minimum in contract.min_of.items():
-        count = sum(period.shift == shift for period in periods)
-        wanted.append((f"{shift} shifts short", None, minimum - count, per_shift))
-    for monday in mondays:
-        short = contract.limits.min_weekly_hours - hours[monday] / 60
-        wanted.append(("weekly hours short", monday, short, per_hour))
-    for miss, when, amount, weight in wanted:
-        if amount > 1e-6:
-            yield Miss(miss, provider, when, amount, amount * weight)
-
-
-def short_runs(problem: Problem, provider: str, periods: Sequence[Period]) -> Iterator[Miss]:
-    """Runs of a shift that end within the period before their preferred length."""
-    for name, shift in problem.rules.shifts.items():
-        if shift.preferred_run_days < 2:
-            continue
-        earlier = (duty.period for duty in problem.history if duty.provider == provider)
-        days = {day for day, worked_shift in (*earlier, *periods) if worked_shift == name}
-        for day in sorted(days):
-            length = next(n for n in range(len(days) + 1) if day - timedelta(n) not in days)
-            ends = day + timedelta(1) not in days and day + timedelta(1) in problem.days
-            if ends and length < shift.preferred_run_days:
-                amount = shift.preferred_run_days - length
-                yield Miss(
-                    f"short {name} run", provider, day, amount, problem.rules.weights.short_run
-                )
+def rule_misses(problem: Problem, provider: str, periods: Sequence[Period]) -> Iterator[Miss]:
+    """The weighted rules that the provider misses. The hard ones are the audit's."""
+    worked = [*problem.past(provider), *(p for p in periods if p.shift in problem.rules.shifts)]
+    for rule in rules_for(problem, provider):
+        if rule.weight is not None:
+            for breach in rule.breaches(problem, worked):
+                yield Miss(rule.name, provider, *breach)

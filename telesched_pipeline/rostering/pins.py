@@ -31,11 +31,13 @@ def check_pins(problem: Problem) -> None:
 def _conflict(problem: Problem, pins: Schedule) -> str:
     if not pins:
         return ""
-    problem = dataclasses.replace(problem, pins=pins)
+    problem = dataclasses.replace(problem, pins=pins, shares={})
     if broken := [each for each in audit(problem, pins) if each.rule not in MINIMUM_RULES]:
         return f"{broken[0].detail} ({broken[0].rule})"
     if not all(map(problem.reach, pins)):
         return "no site that the provider can cover asks for that shift"
     if nearest_line(Lines(problem).arrays, 0, np.zeros(len(problem.days), np.int64)) is None:
-        return "no choice of other shifts gives the minimum runs of work and rest"
+        return (
+            "no choice of other shifts gives the minimum runs of work and rest, and whole weekends"
+        )
     return ""

@@ -1,18 +1,22 @@
-"""Mend a published schedule with the fewest changes.
+"""Mend a published schedule with few changes.
 
-Duties that have become illegal are dropped, and pins are added. Each hole then goes to the best
-of these: the providers already on duty, one who can add the shift, or one who gives up another
-shift for it. A change must win back its weight. Nothing that the trouble does not reach moves.
+1. Duties that have become illegal are dropped, and pins are added. Colleagues on duty take what
+   they have room for.
+2. Each hole goes to the provider with the most points, who adds the shift or gives up a lesser one
+   for it. Points count cover, fairness, preferences and a cost for each change, but they only rank:
+   a replacement is taken whenever its cover is worth more than the weighted limits that it misses.
+3. Every gap that is left, old or new, is filled if a short chain of swaps can do it.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from telesched_pipeline.errors import InputError
+from telesched_pipeline.rostering.audit import MINIMUM_RULES, audit_line
 from telesched_pipeline.rostering.frames import dated, to_rows
 from telesched_pipeline.rostering.pins import check_pins
 from telesched_pipeline.rostering.problem import (
@@ -25,8 +29,10 @@ from telesched_pipeline.rostering.problem import (
     teams,
 )
 from telesched_pipeline.rostering.search.budget import Budget, in_parallel
+from telesched_pipeline.rostering.search.chains import Chain, fill_gaps
 from telesched_pipeline.rostering.search.greedy import greedy
-from telesched_pipeline.rostering.search.legal import line_cost, nearest_line
+from telesched_pipeline.rostering.search.legal import nearest_line
+from telesched_pipeline.rostering.search.line_cost import line_cost
 from telesched_pipeline.rostering.search.lines import Lines
 from telesched_pipeline.rostering.search.packing import repack, repack_cost
 
@@ -34,14 +40,21 @@ _SHORTLIST = 4  # options that CP-SAT packs; the others keep their greedy packin
 _PACKING_WORK = 0.1
 
 
+class Move(NamedTuple):
+    """A provider takes a period. It may need a shift over contract, or a minimum run waived."""
+
+    provider: str
+    gives_up: Period | None
+    needs: Literal["", "overage", "waiver"]
+
+
 class Replacement(NamedTuple):
     """One way to fill a hole. `points` is the penalty that it saves, after paying for changes."""
 
     hole: Duty
-    provider: str
-    gives_up: Period | None
-    is_over_contract: bool
+    move: Move
     points: float
+    outweighs_limits: bool
     site_shifts: int
     packings: dict[Period, Schedule]
 
@@ -53,6 +66,7 @@ class Repair:
     schedule: Schedule
     replacements: list[Replacement]
     taken: list[Replacement]
+    chains: list[Chain] = field(default_factory=list)
 
 
 def repair(problem: Problem, stretched: Problem, published: Schedule, budget: Budget) -> Repair:
@@ -60,36 +74,52 @@ def repair(problem: Problem, stretched: Problem, published: Schedule, budget: Bu
     mender = _Mender(problem, stretched, published, budget)
     holes = mender.make_legal()
     ranked, taken = [], []
+    permitted = ("", "overage") if problem.rules.overage.allowed else ("",)
     for hole in holes:
         options = mender.options(hole)
-        usable = [o for o in options if problem.rules.overage.allowed or not o.is_over_contract]
         ranked += options
-        if usable and usable[0].points > 0:
+        if usable := [o for o in options if o.move.needs in permitted and o.outweighs_limits]:
             taken.append(usable[0])
             mender.teams |= usable[0].packings
-    return Repair(mender.schedule, ranked, taken)
+    schedule, chains = fill_gaps(mender.within, mender.schedule)
+    if problem.rules.overage.allowed:
+        schedule, over_contract = fill_gaps(mender.over, schedule)
+        chains += over_contract
+    return Repair(schedule, ranked, taken, chains)
 
 
 def changes(published: Schedule, schedule: Schedule) -> pd.DataFrame:
     """The rows that were dropped or added."""
     rows = to_rows(published).merge(to_rows(schedule), how="outer", indicator="change")
     rows["change"] = rows["change"].astype(str).map({"left_only": "dropped", "right_only": "added"})
-    return rows.dropna().sort_values(["date", "shift", "facility", "change"], ignore_index=True)
+    return rows.dropna(subset="change").sort_values(
+        ["date", "shift", "facility", "change"], ignore_index=True
+    )
 
 
 def ranking(mended: Repair) -> pd.DataFrame:
-    rows = []
+    """Each hole's options, then each link of the chains that filled gaps, with nobody `absent`."""
+
+    def how(gives_up: Period | None, needs: str = "") -> str:
+        if gives_up:
+            return f"gives up {gives_up.day} {gives_up.shift}"
+        words = {"overage": "goes over contract", "waiver": "needs a minimum run or rest waived"}
+        return words.get(needs, "adds the shift")
+
+    rows: list[tuple[object, ...]] = []
     for option in mended.replacements:
-        how = "adds the shift"
-        if option.gives_up:
-            how = f"gives up {option.gives_up.day} {option.gives_up.shift}"
-        elif option.is_over_contract:
-            how = "goes over contract"
+        provider, gives_up, needs = option.move
         figures = option.site_shifts, round(option.points), option in mended.taken
-        rows.append((option.hole.provider, *option.hole.period, option.provider, how, *figures))
+        rows.append(
+            (option.hole.provider, *option.hole.period, provider, how(gives_up, needs), *figures)
+        )
+    for (provider, period), sites, gives_up, _ in (
+        link for chain in mended.chains for link in chain
+    ):
+        rows.append(("", *period, provider, how(gives_up), len(sites), None, True))
     frame = dated(
         rows, ["absent", "date", "shift", "provider", "how", "site_shifts", "points", "chosen"]
-    )
+    ).astype({"points": "Int64", "chosen": bool})
     frame.insert(3, "rank", frame.groupby(["absent", "date", "shift"]).cumcount() + 1)
     return frame
 
@@ -100,6 +130,7 @@ class _Mender:
     ) -> None:
         self.problem, self.budget = problem, budget
         self.within, self.over = Lines(problem), Lines(stretched)
+        self.limits = Lines(stretched, preferences=False)
         self.published = teams(
             {d: s for d, s in published.items() if d.period.day >= problem.days[0]}
         )
@@ -135,65 +166,85 @@ class _Mender:
         return sorted(before.keys() - set(duties), key=lambda duty: (duty.period, duty.provider))
 
     def options(self, hole: Duty) -> list[Replacement]:
-        moves = list(self._moves(hole.period))
-        screened = sorted((self._priced(hole, *move, 0) for move in moves), key=lambda o: -o.points)
-        best: dict[tuple[str, bool], Replacement] = {}
+        """Each provider's best way of each kind to take the hole's period, the best first."""
+        if hole.period not in self.problem.slots:
+            return []
+        worked = periods_by_provider(self.schedule)
+        moves = list(self._moves(hole.period, worked))
+        screened = sorted(
+            (self._priced(hole, m, worked, 0) for m in moves), key=lambda o: -o.points
+        )
+        best: dict[tuple[str, str], Replacement] = {}
         for option in screened:
-            best.setdefault((option.provider, option.is_over_contract), option)
+            best.setdefault((option.move.provider, option.move.needs), option)
         options = list(best.values())
-        shortlist = [o for o in options if not o.is_over_contract][:_SHORTLIST]
-        shortlist += [o for o in options if o.is_over_contract][: _SHORTLIST // 2]
-        packed = in_parallel(lambda o: self._priced(hole, *o[1:4], _PACKING_WORK), shortlist)
+        shortlist = [o for o in options if not o.move.needs][:_SHORTLIST]
+        shortlist += [o for o in options if o.move.needs][: _SHORTLIST // 2]
+        packed = in_parallel(lambda o: self._priced(hole, o.move, worked, _PACKING_WORK), shortlist)
         options = [*packed, *(option for option in options if option not in shortlist)]
         return sorted((o for o in options if o.site_shifts > 0), key=lambda o: -o.points)
 
-    def _moves(self, period: Period) -> Iterator[tuple[str, Period | None, bool]]:
-        """Who can take the period: the shift that they give up, and whether it is overage."""
-        worked = periods_by_provider(self.schedule)
-        for provider, name in enumerate(self.within.providers):
-            periods = worked.get(name, [])
-            if period in periods:
+    def _moves(self, period: Period, worked: dict[str, list[Period]]) -> Iterator[Move]:
+        for name in self.within.providers:
+            periods, duty = worked.get(name, []), Duty(name, period)
+            if (
+                period in periods
+                or duty in self.problem.unavailable
+                or not self.problem.reach(duty)
+            ):
                 continue
-            if self._is_legal(self.within, provider, [*periods, period]):
-                yield name, None, False
+            if self._cost(self.within, name, [*periods, period]) < np.inf:
+                yield Move(name, None, "")
                 continue
-            if self._is_legal(self.over, provider, [*periods, period]):
-                yield name, None, True
+            if self._cost(self.over, name, [*periods, period]) < np.inf:
+                yield Move(name, None, "overage")
+            elif all(
+                v.rule in MINIMUM_RULES for v in audit_line(self.problem, name, [*periods, period])
+            ):
+                yield Move(name, None, "waiver")
             for other in periods:
-                if self._is_legal(
-                    self.within, provider, [*(each for each in periods if each != other), period]
+                if (
+                    self._cost(self.within, name, [*(p for p in periods if p != other), period])
+                    < np.inf
                 ):
-                    yield name, other, False
+                    yield Move(name, other, "")
 
     def _priced(
-        self, hole: Duty, name: str, gives_up: Period | None, is_over: bool, work: float
+        self, hole: Duty, move: Move, worked: dict[str, list[Period]], work: float
     ) -> Replacement:
-        problem, joins = self.problem, Duty(name, hole.period)
-        new_teams = {hole.period: [*self.teams[hole.period], joins]}
-        cost = problem.rules.weights.change + problem.duty_cost(joins)
+        problem, (name, gives_up, needs) = self.problem, move
+        before = worked.get(name, [])
+        after = [*(period for period in before if period != gives_up), hole.period]
+        new_teams = {hole.period: [*self.teams[hole.period], Duty(name, hole.period)]}
         if gives_up:
             new_teams[gives_up] = [duty for duty in self.teams[gives_up] if duty.provider != name]
-            cost += problem.rules.weights.change - problem.duty_cost(Duty(name, gives_up))
-        packings, points, covered = {}, -float(cost), 0
+        line_change, limit_change = float(problem.duty_cost(Duty(name, hole.period))), 0.0
+        if needs != "waiver":
+            line_change, limit_change = (
+                self._cost(lines, name, after) - self._cost(lines, name, before)
+                for lines in (self.over, self.limits)
+            )
+        points = -line_change - problem.rules.weights.change * len(new_teams)
+        packings, site_shifts, cover_gain = {}, 0, 0
         for period, team in new_teams.items():
-            packings[period], after = self._packed(period, team, work)
+            packings[period], cost = self._packed(period, team, work)
             points += (
                 repack_cost(problem, period, self.teams[period], self.published.get(period, {}))
-                - after
+                - cost
             )
-            covered += self._covered(period, packings[period]) - self._covered(
-                period, self.teams[period]
-            )
-        return Replacement(hole, name, gives_up, is_over, points, covered, packings)
+            old, new = heads(self.teams[period]), heads(packings[period])
+            for site, slot in problem.slots[period].items():
+                gained = min(slot.need, new[period, site]) - min(slot.need, old[period, site])
+                site_shifts, cover_gain = site_shifts + gained, cover_gain + gained * slot.under
+        return Replacement(hole, move, points, cover_gain > limit_change, site_shifts, packings)
 
     def _packed(self, period: Period, team: list[Duty], work: float) -> tuple[Schedule, float]:
         return repack(self.problem, period, team, self.published.get(period, {}), work, self.budget)
 
-    def _covered(self, period: Period, team: Schedule) -> int:
-        staffed, slots = heads(team), self.problem.slots.get(period, {})
-        return sum(min(slot.need, staffed[period, site]) for site, slot in slots.items())
-
     @staticmethod
-    def _is_legal(lines: Lines, provider: int, periods: list[Period]) -> bool:
+    def _cost(lines: Lines, name: str, periods: list[Period]) -> float:
+        """The cost of the provider's line, which is infinite if it is illegal."""
         line = lines.line(periods)
-        return line is not None and line_cost(lines.arrays, provider, line) < np.inf
+        return (
+            np.inf if line is None else line_cost(lines.arrays, lines.providers.index(name), line)
+        )

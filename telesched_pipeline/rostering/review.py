@@ -2,21 +2,32 @@
 
 import functools
 from collections import defaultdict
+from collections.abc import Iterator
 
 import pandas as pd
 
 from telesched_pipeline.rostering.audit import CONTRACT_RULES, audit_line
+from telesched_pipeline.rostering.fairness import (
+    closing_balances,
+    shares_of_work,
+)
+from telesched_pipeline.rostering.fairness import worked as burdens_worked
 from telesched_pipeline.rostering.frames import dated
 from telesched_pipeline.rostering.overage import counts
-from telesched_pipeline.rostering.penalty import short_runs, shortfalls
+from telesched_pipeline.rostering.penalty import rule_misses
 from telesched_pipeline.rostering.problem import (
+    BURDENS,
+    NO_SITE,
     Duty,
     Period,
     Problem,
     Schedule,
+    facility_and_skill,
     heads,
     periods_by_provider,
+    teams,
 )
+from telesched_pipeline.rostering.rulebook.book import UNFAIR
 
 _SMALLEST_VOLUME = 0.01
 
@@ -51,22 +62,35 @@ def uncovered(problem: Problem, schedule: Schedule) -> pd.DataFrame:
 
     def cause(period: Period, site: str) -> str:
         duties = [Duty(name, period) for name in holders[site]]
-        if not duties:
+        if not (duties := [duty for duty in duties if problem.is_credentialed(duty, site)]):
             return "nobody credentialed"
         is_too_heavy = problem.slots[period][site].load > problem.cap(period.shift)
         if is_too_heavy or (not problem.one_site and any(duty in schedule for duty in duties)):
             return "volume cap"
-        free = (obstacles(d) for d in duties if d not in schedule and d not in problem.unavailable)
+        free = [obstacles(d) for d in duties if d not in schedule and d not in problem.unavailable]
         by_contract = [rules for rules in free if rules.issubset(CONTRACT_RULES)]
+        if not by_contract and {"daily_hours"} in free:
+            is_longer = (
+                problem.rules.minutes(*period) > problem.rules.shifts[period.shift].clock_minutes
+            )
+            return f"{'a clock change takes it ' * is_longer}above max_daily_hours"
         if not by_contract:
             return "nobody free"
         return "contracts used up" if all(by_contract) else "outweighed by other aims"
 
     rows = [
-        (site, *period, short, short * problem.slots[period][site].volume_each, cause(period, site))
+        (
+            facility,
+            *period,
+            short,
+            short * problem.slots[period][site].volume_each,
+            cause(period, site),
+            skill,
+        )
         for period, site, short in gaps(problem, schedule)
+        for facility, skill in [facility_and_skill(site)]
     ]
-    return dated(rows, ["facility", "date", "shift", "short", "volume", "cause"])
+    return dated(rows, ["facility", "date", "shift", "short", "volume", "cause", "skill"])
 
 
 def misses(problem: Problem, schedule: Schedule) -> pd.DataFrame:
@@ -75,7 +99,7 @@ def misses(problem: Problem, schedule: Schedule) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
     for name in problem.contracts:
         line = worked.get(name, [])
-        found = (*shortfalls(problem, name, line), *short_runs(problem, name, line))
+        found = (miss for miss in rule_misses(problem, name, line) if miss.miss != UNFAIR)
         rows += [(miss.miss, name, miss.day, "", miss.amount) for miss in found]
         over = (
             (what, len(periods) - maximum)
@@ -88,9 +112,7 @@ def misses(problem: Problem, schedule: Schedule) -> pd.DataFrame:
             "under minimum volume": shift.min_volume - volume,
             # Only when the forecast has risen since the schedule was planned.
             "forecast above maximum volume": volume - shift.max_volume,
-            "off preference": float(
-                not problem.contracts[duty.provider].prefers(duty.period.shift)
-            ),
+            "off preference": float(problem.is_off_preference(duty)),
         }
         rows += [
             (m, duty.provider, *duty.period, round(n, 2))
@@ -101,35 +123,62 @@ def misses(problem: Problem, schedule: Schedule) -> pd.DataFrame:
         {duty for duty, weight in problem.requests if (duty in schedule) == (weight < 0)}
     )
     rows += [("request refused", duty.provider, *duty.period, 1) for duty in refused]
-    return dated(rows, ["miss", "provider", "date", "shift", "amount"])
+    rows = [*((*row, "") for row in rows), *_cover_misses(problem, schedule)]
+    columns = ["miss", "provider", "date", "shift", "amount", "facility"]
+    key = [column for column in columns if column != "amount"]
+    summed = dated(rows, columns).groupby(key, as_index=False, dropna=False, sort=False).sum()
+    return summed[columns].astype({"amount": float})
+
+
+def _cover_misses(problem: Problem, schedule: Schedule) -> Iterator[tuple[object, ...]]:
+    """A row for each head too many, with the last of those there by name who is not pinned."""
+    staffed, on_duty = heads(schedule), teams(schedule)
+    for period, slots in problem.slots.items():
+        for site, slot in slots.items():
+            if below_ideal := slot.below_ideal(staffed[period, site]):
+                yield "below ideal cover", "", *period, below_ideal, site
+            if site != NO_SITE and (surplus := slot.surplus(staffed[period, site])):
+                there = [duty for duty, sites in on_duty[period].items() if site in sites]
+                for duty in sorted(there, key=lambda duty: duty not in problem.pins)[-surplus:]:
+                    yield "surplus", duty.provider, *period, 1, site
 
 
 def fairness(problem: Problem, schedule: Schedule) -> pd.DataFrame:
-    """Each provider's share of the work, with the nights and weekends that they carried in."""
+    """Each provider's work beside their fair share of it, and their balance at the period's end."""
     volumes, rules = _volumes(problem, schedule), problem.rules
-    worked, earlier = periods_by_provider(volumes), periods_by_provider(problem.history)
-    rows = []
+    duties = counted_duties(problem, schedule)
+    now, before = burdens_worked(problem, duties), burdens_worked(problem, problem.history)
+    shares, balances = shares_of_work(problem, duties), closing_balances(problem, duties)
+    worked, rows = periods_by_provider(duties), []
     for name, contract in problem.contracts.items():
         periods = worked.get(name, [])
-        now, before = (
-            [b for p in ps for b in problem.burdens(p)] for ps in (periods, earlier.get(name, []))
-        )
+        volume = sum(volumes.get(Duty(name, period), 0) for period in periods)
         rows.append(
             {
                 "provider": name,
                 "full_time": contract.full_time,
-                "shifts": len(periods),
                 "hours": sum(rules.minutes(*period) for period in periods) / 60,
-                "nights": now.count("night"),
-                "weekend_shifts": now.count("weekend"),
-                "earlier_nights": before.count("night"),
-                "earlier_weekend_shifts": before.count("weekend"),
-                "off_preference": sum(not contract.prefers(period.shift) for period in periods),
-                "mean_volume": sum(volumes[Duty(name, period)] for period in periods)
-                / max(len(periods), 1),
+                "earlier_nights": before[name, "nights"],
+                "earlier_weekend_shifts": before[name, "weekend_shifts"],
+                "off_preference": sum(problem.is_off_preference(Duty(name, p)) for p in periods),
+                "mean_volume": volume / max(now[name, "shifts"], 1),
+                **{burden: now[name, burden] for burden in BURDENS},
+                **{f"fair_{burden}": round(shares[name, burden], 2) for burden in BURDENS},
+                **{f"balance_{burden}": balances[name, burden] for burden in BURDENS},
             }
         )
     return pd.DataFrame(rows)
+
+
+def counted_duties(problem: Problem, schedule: Schedule) -> list[Duty]:
+    """Those within the period whose provider and shift the inputs still have."""
+    return [
+        duty
+        for duty in schedule
+        if duty.provider in problem.contracts
+        and duty.period.shift in problem.rules.shifts
+        and problem.days[0] <= duty.period.day <= problem.days[-1]
+    ]
 
 
 def _volumes(problem: Problem, schedule: Schedule) -> dict[Duty, float]:

@@ -4,6 +4,7 @@ import json
 import threading
 from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 from urllib.parse import parse_qs, urlparse
 
 import numpy as np
@@ -12,10 +13,12 @@ import pytest
 from roster_support import plain_tables
 from support import QUICK, alerts, make_site, telesched
 
+from telesched_pipeline import api as api_module
 from telesched_pipeline.config import DemandSettings
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.rostering.demand import follow_census
-from telesched_pipeline.rostering.demand_index import demand_index, one_step_changes
+from telesched_pipeline.rostering.demand_index import demand_outlook, forecast_changes
+from telesched_pipeline.rostering.inputs import cdc
 from telesched_pipeline.rostering.inputs.cdc import fetch_weekly, read_weekly
 from telesched_pipeline.rostering.inputs.defaults import starter_rules
 
@@ -36,22 +39,26 @@ RECORDS = [
 def api(monkeypatch):
     """A Socrata stand-in on loopback, which fails with each status in `faults` first."""
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    waits = []
+    monkeypatch.setattr(cdc, "time", SimpleNamespace(sleep=waits.append))
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             query = {key: value[0] for key, value in parse_qs(urlparse(self.path).query).items()}
             server.seen.append((query, self.headers.get("X-App-Token")))
-            self.send_response(server.faults.pop(0) if server.faults else 200)
+            self.send_response(status := server.faults.pop(0) if server.faults else 200)
+            if status == 429:
+                self.send_header("Retry-After", "30")
             self.end_headers()
             self.wfile.write(
-                json.dumps(RECORDS[int(query["$offset"]) :][: int(query["$limit"])]).encode()
+                json.dumps(server.records[int(query["$offset"]) :][: int(query["$limit"])]).encode()
             )
 
         def log_message(self, *_):
             pass
 
     server = HTTPServer(("127.0.0.1", 0), Handler)
-    server.seen, server.faults = [], []
+    server.seen, server.faults, server.waits, server.records = [], [], waits, RECORDS
     server.url = f"http://127.0.0.1:{server.server_port}/resource/ua7e-t2fy.json"
     threading.Thread(target=server.serve_forever, daemon=True).start()
     yield server
@@ -105,9 +112,11 @@ def test_holt_winters_is_used_only_where_it_wins_and_is_bounded():
         pd.DataFrame({"place": place, "week": WEEKS, "value": own}) for place, own in values.items()
     ]
     parts += [parts[0].tail(5).assign(place="new"), parts[0].head(80).assign(place="old")]
-    index = demand_index(
-        pd.concat(parts), [*values, "new", "old", "none"], DAY, DemandSettings()
-    ).set_index("place")
+    index = (
+        demand_outlook(pd.concat(parts), [*values, "new", "old", "none"], DAY, DemandSettings())
+        .query("weeks_ahead == 1")
+        .set_index("place")
+    )
     assert index["status"].to_dict() == {
         **dict.fromkeys(["wave", "boom"], "used"),
         **dict.fromkeys(["walk", "flat"], "no better than no change"),
@@ -119,7 +128,8 @@ def test_holt_winters_is_used_only_where_it_wins_and_is_bounded():
 
 def test_a_held_out_forecast_does_not_see_later_weeks():
     other = np.r_[WAVE[:70], np.full(20, 9.0)]
-    assert list(one_step_changes(WAVE, 60, 1)[:70]) == list(one_step_changes(other, 60, 1)[:70])
+    first, second = (forecast_changes(each, 60, DemandSettings())[:70] for each in (WAVE, other))
+    assert first.tolist() == second.tolist()
 
 
 def test_a_site_follows_the_api_and_falls_back_to_the_baseline(api, tmp_path):
@@ -129,11 +139,15 @@ def test_a_site_follows_the_api_and_falls_back_to_the_baseline(api, tmp_path):
     plain_tables(root / "inbox/roster")
     assert telesched("run", root, "--date", DAY).code == 0
     scaled = pd.read_csv(root / "outbox/2025-05-31/consult_volume.csv").query("scale > 1")
-    assert (set(scaled["facility"]), scaled["date"].max()) == ({"Hospital A"}, "2025-06-07")
+    assert (set(scaled["facility"]), scaled["date"].max()) == ({"Hospital A"}, "2025-06-08")
 
     api.faults = [500] * 9
     assert telesched("run", root, "--date", "2025-06-01").code == 0
     assert set(pd.read_csv(root / "outbox/2025-06-01/consult_volume.csv")["scale"]) == {1}
+    assert (
+        "follow the CDC series at Hospital A"
+        in (root / "outbox/2025-06-01/report.html").read_text()
+    )
     assert {"cdc_weekly", "demand_index"} <= {alert["table"] for alert in alerts(root, "warn")}
 
 
@@ -162,3 +176,47 @@ def test_census_scales_its_own_hospital_within_bounds():
 def test_the_real_exports_read_as_they_are(shared, name, metric, place, week, value):
     rows = read_weekly(shared / "data/cdc" / name, metric).set_index(["place", "week"])
     assert rows.loc[(place, pd.Timestamp(week)), "value"] == pytest.approx(value)
+
+
+def test_an_answer_that_is_not_ready_is_asked_for_again_and_an_empty_one_is_named(api):
+    api.faults, settings = [202, 202, 429], DemandSettings(places={"*": "TX"}, api_url=api.url)
+    assert len(fetch_weekly(settings, DAY)) == 90 and api.waits == [2, 4, 30]
+    api.records = []
+    with pytest.raises(InputError, match="no week for 'TX'"):
+        fetch_weekly(settings, DAY)
+
+
+@pytest.mark.parametrize(
+    ("metric", "headers", "cells", "value"),
+    [
+        (
+            "icu_occupancy",
+            "Number of ICU Beds,Number of ICU Beds Occupied",
+            '"2,000","1,500"',
+            0.75,
+        ),
+        ("icu_occupancy", "Percent ICU Beds Occupied", "1.2%", 0.012),
+        (
+            "icu_rsv",
+            "Number of ICU Beds,Total ICU Patients Hospitalized with RSV",
+            '"2,000",20',
+            0.01,
+        ),
+        ("covid_admissions", "Total COVID-19 Admissions", '"1,200"', 1200),
+    ],
+)
+def test_the_portal_s_own_headers_and_numbers(tmp_path, metric, headers, cells, value):
+    path = tmp_path / "portal.csv"
+    path.write_text(f"Week Ending Date,Geographic aggregation,{headers}\n2025-01-04,OH,{cells}\n")
+    assert list(read_weekly(path, metric)["value"]) == pytest.approx([value])
+
+
+def test_each_date_of_a_month_ahead_gets_the_damped_change_of_its_own_week(tmp_path):
+    beds = {"numicubeds": 1e6, "numicubedsocc": 1000 * 1.02 ** np.arange(90)}
+    series = pd.DataFrame({"weekendingdate": WEEKS, "jurisdiction": "TX", **beds})
+    folder = plain_tables(tmp_path, first="2025-06-14", days=2)
+    found = api_module.roster(folder, demand=series, as_of=DAY, time_limit=2)
+    scales = found.tables["consult_volume"].groupby("date")["scale"].first()
+    assert list(scales) == pytest.approx([1.02 ** (h * 0.8 ** (h - 1)) for h in (3, 4)], abs=1.5e-3)
+    by_week = found.tables["demand_outlook"].set_index("week")["change"]
+    assert list(scales - 1) == pytest.approx([by_week["2025-06-14"], by_week["2025-06-21"]])

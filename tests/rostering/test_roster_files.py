@@ -17,6 +17,7 @@ from telesched_pipeline.rostering.benchmark_format import FIRST_DAY, SITE, parse
 from telesched_pipeline.rostering.demo import write_workbooks
 from telesched_pipeline.rostering.frames import from_rows
 from telesched_pipeline.rostering.inputs.defaults import starter_rules
+from telesched_pipeline.rostering.inputs.folder import load_instance
 from telesched_pipeline.rostering.inputs.workbooks import read_workbooks
 from telesched_pipeline.rostering.inputs.workbooks.facilities import day_numbers
 from telesched_pipeline.rostering.penalty import penalty
@@ -78,7 +79,7 @@ def test_coverage_dates(text, days):
     ("word", "cells", "cause"),
     [
         ("contract", {"D4": "many"}, "row 4, column Total shift count"),
-        ("contract", {"B5": "Temp"}, "row 5, column Contract type"),
+        ("contract", {"C5": "Dawn"}, "row 5, column Shift preference"),
         ("contract", {"F3": "Nights shift count"}, "'Nights shift count' is not understood"),
         ("Availability", {"C4": "maybe"}, "row 4, column 3"),
         ("Availability", {"A4": "Mon"}, "31 days from a Mon, but 2025-10"),
@@ -167,7 +168,8 @@ def test_repair_and_audit_from_the_command_line(tmp_path):
     changed = rows(new / "changes.csv")
     assert sorted(changed["change"]) == ["added", "dropped"] and set(changed["date"]) == {day}
     assert rows(new / "replacements.csv")["chosen"].iloc[0]
-    assert events(new, name).keys() < events(out, name).keys()
+    [cancelled] = [e for e in events(new, name).values() if e["status"] == "CANCELLED"]
+    assert cancelled["sequence"] > events(out, name)[str(cancelled["uid"])]["sequence"]
 
     assert telesched("audit", *args).code == 0
     assert (
@@ -207,6 +209,9 @@ def test_a_site_keeps_its_schedule_mends_only_the_future_and_carries_it_forward(
         and "adds the shift" in changes["alternatives"][0]
     )
 
+    calendar = events(root / "outbox/2025-06-25", future["provider"]).values()
+    assert [e["sequence"] for e in calendar if e["status"] == "CANCELLED"] == [1]
+
     (root / "roster-rules.toml").write_text(PLAIN_RULES.replace("revision = 1", "revision = 2"))
     again = run("2025-06-26")
     assert row_set(again.query("date <= '2025-06-26'")) == row_set(
@@ -220,7 +225,13 @@ def test_a_site_keeps_its_schedule_mends_only_the_future_and_carries_it_forward(
     assert late and late.isdisjoint(
         july.query("date == '2025-07-01' and shift == 'AM'")["provider"]
     )
-    assert rows(root / "outbox/2025-07-01/fairness.csv")["earlier_weekend_shifts"].sum() == 8
+    before, after = (rows(root / f"outbox/{d}/fairness.csv") for d in ("2025-06-26", "2025-07-01"))
+    assert after["earlier_weekend_shifts"].sum() == 8
+    carried = after["balance_shifts"] - after["shifts"] + after["fair_shifts"]
+    has_rows = before["shifts"] > 0
+    assert list(carried[has_rows]) == pytest.approx(
+        list(before["balance_shifts"][has_rows]), abs=0.02
+    )
 
 
 def test_the_audit_gates_what_the_solver_returns(tmp_path, monkeypatch):
@@ -265,14 +276,25 @@ def test_the_real_workbooks_read_as_the_reference_does(shared):
 
 def test_the_real_month_is_legal_and_the_same_from_the_command_and_from_a_site(shared, tmp_path):
     folder, out = shared / "data/telemed/workbooks", tmp_path / "out"
-    telesched("roster", folder, "--month", "2025-10", "--rules", RULES_FILE, "--out", out)
+    telesched(
+        "roster",
+        folder,
+        "--month",
+        "2025-10",
+        "--rules",
+        RULES_FILE,
+        "--out",
+        out,
+        "--time-limit",
+        30,
+    )
     figures = scorer(
         shared, "audit_telemed.py", shared / "data/telemed/clean", out / "schedule.csv"
     )
     assert figures["covered"] + rows(out / "uncovered.csv")["short"].sum() == figures["of"]
     assert figures["covered"] > 8200
 
-    root = make_site(tmp_path / "site", settings="")
+    root = make_site(tmp_path / "site", settings="[roster]\ntime_limit_seconds = 30")
     shutil.copytree(folder, root / "inbox/roster/2025-10")
     shutil.copy(RULES_FILE, root / "roster-rules.toml")
     assert telesched("run", root).code == 0
@@ -313,3 +335,22 @@ def test_a_broken_benchmark_file_names_the_line(old, new, cause):
     text += "SECTION_COVER\n0,D,1,100,1"
     with pytest.raises(InputError, match=cause):
         parse_benchmark(text.replace(old, new), "file")
+
+
+def test_an_inrc2_folder_is_priced_as_the_independent_scorer_prices_it(shared, tmp_path):
+    folder = shared / "data/inrc2/n005w4_0_1-2-3-3"
+    sample = rows(shared / "data/inrc2/n005w4_sample_roster.csv")
+    dates = pd.Timestamp(FIRST_DAY) + pd.to_timedelta(sample["day"], unit="D")
+    schedule = from_rows(sample.assign(provider=sample["employee"], facility=SITE, date=dates))
+    assert penalty(load_instance(folder), schedule) == 1695
+    result = telesched("roster", folder, "--out", tmp_path, "--time-limit", 2)
+    figures = scorer(shared, "score_inrc2.py", folder, tmp_path / "schedule.csv")
+    assert f"Penalty {figures['penalty']:,.0f}" in result.err
+
+
+def test_a_broken_inrc2_file_names_the_line(tmp_path):
+    (tmp_path / "scenario.txt").write_text("SHIFT_TYPES = 2\nEarly (2,5)\nLate (2,many)\n")
+    for name in ("history", "week1"):
+        (tmp_path / f"{name}.txt").write_text("HISTORY")
+    with pytest.raises(InputError, match=r"scenario\.txt, line 3"):
+        load_instance(tmp_path)

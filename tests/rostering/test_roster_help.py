@@ -136,6 +136,68 @@ def test_a_pin_displaces_only_what_it_must():
     assert (worked(schedule), worked(schedule, "Bob")) == ([(1, "Day"), (3, "Day")], [(0, "Night")])
 
 
-def test_a_legal_schedule_is_left_as_it_is_however_poor():
+def test_a_legal_schedule_without_gaps_is_left_as_it_is_however_unfair():
     problem = problem_of([(0, "Day"), (1, "Day")], crew("Ann Bob", min_shifts=1))
-    assert mend(problem, {duty("Ann", 0): A}, MONDAY).schedule == {duty("Ann", 0): A}
+    published = {duty("Ann", 0): A, duty("Ann", 1): A}
+    assert mend(problem, published, MONDAY).schedule == published
+
+
+def test_a_repair_fills_a_gap_that_was_there_and_no_preference_stops_it():
+    contracts = {"Ann": Contract(max_shifts=1), "Bob": Contract(preferred=frozenset(["Night"]))}
+    wishes = ((duty("Bob", 0), -900), (duty("Bob", 1), -900))
+    problem = sick(
+        problem_of([(0, "Day"), (1, "Day")], contracts, requests=wishes),
+        duty("Ann", 0),
+        duty("Ann", 1),
+    )
+    assert worked(mend(problem, {duty("Ann", 0): A}, MONDAY).schedule, "Bob") == [
+        (0, "Day"),
+        (1, "Day"),
+    ]
+    assert len(plan(problem, 5).schedule) == 2
+
+
+@pytest.mark.parametrize(("weight", "shifts"), [(60, 2), (500, 1)])
+def test_a_weighted_limit_gives_way_only_to_cover_that_is_worth_more(weight, shifts):
+    rules = rules_of(bottom=f"[weighted]\nmax_run_days = {weight}")
+    problem = problem_of(
+        [(0, "Day"), (1, "Day")], crew("Ann", limits=Limits(max_run_days=1)), rules
+    )
+    assert len(mend(problem, {duty("Ann", 0): A}, MONDAY).schedule) == shifts
+    assert len(plan(problem, 5).schedule) == shifts
+
+
+def test_a_chain_of_three_fills_what_nobody_can_add():
+    wanted = {(day, "Day"): {site: 1} for day, site in enumerate("ABC")}
+    held = {"Ann": "A", "Bob": "AB", "Cy": "BC", "Di": "C"}
+    problem = problem_of(
+        wanted, crew("Ann Bob Cy Di", max_shifts=1), credentials=held, one_site=True
+    )
+    published = {
+        duty(n, day): frozenset(s)
+        for day, (n, s) in enumerate([("Ann", "A"), ("Bob", "B"), ("Cy", "C")])
+    }
+    mended = mend(sick(problem, duty("Ann", 0)), published, MONDAY)
+    assert set(mended.schedule) == {duty("Bob", 0), duty("Cy", 1), duty("Di", 2)}
+    assert list(ranking(mended).query("chosen")["provider"]) == ["Bob", "Cy", "Di"]
+
+
+def test_a_weekend_under_way_counts_once():
+    problem = problem_of([(5, "Day"), (6, "Day")], crew("Ann Bob", limits=Limits(max_weekends=1)))
+    published, sunday = {duty("Ann", 5): A, duty("Ann", 6): A}, MONDAY + timedelta(6)
+    assert audit_from(problem, published, sunday) == []
+    assert mend(problem, published, sunday).schedule == published
+
+
+@pytest.mark.parametrize("day", range(3, 6))
+def test_a_sick_day_in_a_block_drops_that_day_alone(day):
+    block = Limits(min_run_days=3, max_run_days=3, min_rest_days=3)
+    problem = problem_of([(n, "Day") for n in range(9)], crew("Ann Bob Cy", limits=block))
+    published = {duty("Bob" if 3 <= n < 6 else "Ann", n): A for n in range(9)}
+    problem = dataclasses.replace(
+        sick(problem, duty("Bob", day)), absences={duty("Bob", day): "sick"}
+    )
+    mended = mend(problem, published, MONDAY + timedelta(day))
+    assert published.keys() ^ mended.schedule.keys() == {duty("Bob", day)}
+    assert audit(problem, mended.schedule) == []
+    assert "waived" in ranking(mended).set_index("provider").loc["Cy", "how"]

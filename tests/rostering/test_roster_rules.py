@@ -1,15 +1,20 @@
 """Situations that break schedulers. Each has a known best answer."""
 
+import math
 from datetime import date
 
 import pytest
 from roster_support import duty, problem_of, rules_of, solved, worked
+from support import REPO
 
+from telesched_pipeline.config import load_toml
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.rostering import review
 from telesched_pipeline.rostering.audit import audit
 from telesched_pipeline.rostering.problem import Contract
-from telesched_pipeline.rostering.rules import Limits
+from telesched_pipeline.rostering.rules import Limits, Rules
+from telesched_pipeline.rostering.search.line_cost import line_cost
+from telesched_pipeline.rostering.search.lines import Lines
 
 REST = rules_of("min_rest_hours = 10")
 NO_SITE = frozenset()
@@ -181,3 +186,89 @@ def test_the_audit_catches_each_broken_rule(rule, duties, changes):
     wanted = {(day, shift): {"A": 6, "B": 6} for day in range(7) for shift in ("Day", "Night")}
     schedule = {duty(*each): frozenset("AB") for each in duties}
     assert rule in {violation.rule for violation in audit(problem_of(wanted, **changes), schedule)}
+
+
+@pytest.mark.parametrize(
+    ("top", "bottom", "limits", "rule", "legal", "illegal"),
+    [
+        ("", "[[runs]]\nshifts=['Night']\nrest_hours=46", {}, "rest_after_run", "NN--D", "NN-D"),
+        ("", "rest_hours=20", {}, "rest_after_shift", "N-D", "NN"),
+        ("min_rest_hours=48", "", {}, "rest_between_shifts", "D--D", "D-D"),
+        (
+            "",
+            "[[spacing]]\nshifts=['Night']\ndays_between=2",
+            {},
+            "shifts_are_spaced",
+            "NDDN",
+            "NDN",
+        ),
+        ("", "[[rolling]]\ndays=7\nmax_hours=24", {}, "rolling_limit", "--DDD----D", "---DDD---D"),
+        (
+            "",
+            "[[averages]]\nweeks=2\nmax_hours=16",
+            {},
+            "average_limit",
+            "DDDD----------",
+            "DDDD---------D",
+        ),
+        ("", "[[averages]]\nweeks=17\nmax_shifts=2", {}, "average_limit", "DD-----", "DDD----"),
+        ("", "", {"weekly_rest_hours": 35}, "weekly_rest", "DDD-DDD", "DDN-DDD"),
+        ("week_starts='Sun'", "", {"max_weekly_hours": 8}, "weekly_hours", "-----DD", "------DD"),
+        ("", "", {"whole_weekends": True}, "weekend_is_whole", "-----DN", "-----D-"),
+        ("", "[[runs]]\nshifts=['Night']\nmin_days=2", {}, "run_long_enough", "DNN-", "DN--"),
+        ("", "", {"max_rest_days": 2}, "rest_within_limit", "D--D", "D---D"),
+    ],
+)
+def test_each_limit_allows_one_line_and_refuses_its_neighbour(
+    top, bottom, limits, rule, legal, illegal
+):
+    for line, broken in ((legal, set()), (illegal, {rule})):
+        wanted = [(day, shift) for day in range(len(line)) for shift in ("Day", "Night")]
+        problem = problem_of(wanted, limited(**limits), rules_of(top, bottom))
+        shifts = {
+            day: {"D": "Day", "N": "Night"}[code] for day, code in enumerate(line) if code != "-"
+        }
+        schedule = {duty("Ann", *each): frozenset("A") for each in shifts.items()}
+        assert {violation.rule for violation in audit(problem, schedule)} == broken
+        lines = Lines(problem)
+        cost = line_cost(lines.arrays, 0, lines.line(each.period for each in schedule))
+        assert math.isinf(cost) == bool(broken)
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "is_night"),
+    [
+        ("00:00", "08:00", True),
+        ("07:00", "07:00", True),
+        ("16:00", "24:00", False),
+        ("14:00", "01:00", False),
+    ],
+)
+def test_a_night_is_mostly_in_the_night_hours(start, end, is_night):
+    assert rules_of(bottom=f"[shifts.X]\nstart='{start}'\nend='{end}'").is_night("X") == is_night
+
+
+def test_a_night_that_a_clock_change_makes_too_long_has_that_cause():
+    rules = rules_of("timezone = 'America/Chicago'")
+    problem = problem_of([(0, "Night")], limited(max_daily_hours=8), rules, date(2025, 11, 1))
+    assert "clock change" in review.uncovered(problem, {})["cause"][0]
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "broken"),
+    [
+        ("acgme", "C-DDDD-" * 4, set()),
+        ("acgme", "CD-----" * 4, {"rest_after_shift"}),
+        ("acgme", "C-C-C--" * 4, {"average_limit"}),
+        ("acgme", "DDDDDDD", {"weekly_rest", "average_limit"}),
+        ("eu-working-time", "EEELL--NNN----", set()),
+        ("eu-working-time", "LE-----", {"rest_between_shifts"}),
+        ("eu-working-time", "EEEEEEE", {"weekly_rest", "average_limit"}),
+    ],
+)
+def test_the_example_rules_hold_what_their_texts_ask(name, line, broken):
+    rules = load_toml(Rules, REPO / f"examples/{name}-rules.toml")
+    wanted = [(day, shift) for day in range(len(line)) for shift in rules.shifts]
+    problem = problem_of(wanted, {"Ann": Contract(limits=rules.limits)}, rules)
+    schedule = {duty("Ann", d, shift): frozenset("A") for d, shift in wanted if shift[0] == line[d]}
+    assert {violation.rule for violation in audit(problem, schedule)} == broken

@@ -1,8 +1,10 @@
 """Weekly hospital series from the CDC (by state) and HHS (by hospital): files and the API."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,9 +15,16 @@ from telesched_pipeline.reading.formats import records_sheet
 from telesched_pipeline.reading.headers import Layout, read_columns
 from telesched_pipeline.reading.sheets import Sheet
 
+if TYPE_CHECKING:
+    import requests
+
 TOKEN_VARIABLE = "SOCRATA_APP_TOKEN"
 _SUPPRESSED = -999999  # HHS: fewer than 4
-_MOST_PAGES = 1000
+_MAX_PAGES = 1000
+_GROUPED = r"-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"
+# 202 means that the answer is still being made.
+_RETRIED = (202, 429, 500, 502, 503, 504)
+_FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 2, 60
 
 _KEYS = {
     "week": ("weekendingdate", "date"),
@@ -33,6 +42,7 @@ METRICS: dict[str, tuple[Sequence[str], Sequence[str], Sequence[str]]] = {
     "icu_covid": (
         (
             "totalconfc19icupats",
+            "Total ICU Patients Hospitalized with COVID-19",
             "staffed_icu_adult_patients_confirmed_covid_7_day_avg",
             "staffed_icu_adult_confirmed_covid_avg",
         ),
@@ -40,14 +50,22 @@ METRICS: dict[str, tuple[Sequence[str], Sequence[str], Sequence[str]]] = {
         ("pctconfc19icubeds",),
     ),
     "icu_influenza": (
-        ("totalconffluicupats", "icu_patients_confirmed_influenza_7_day_avg"),
+        (
+            "totalconffluicupats",
+            "Total ICU Patients Hospitalized with Influenza",
+            "icu_patients_confirmed_influenza_7_day_avg",
+        ),
         _ICU_BEDS,
         ("pctconffluicubeds",),
     ),
-    "icu_rsv": (("totalconfrsvicupats",), _ICU_BEDS, ("pctconfrsvicubeds",)),
-    "covid_admissions": (("totalconfc19newadm",), (), ()),
-    "influenza_admissions": (("totalconfflunewadm",), (), ()),
-    "rsv_admissions": (("totalconfrsvnewadm",), (), ()),
+    "icu_rsv": (
+        ("totalconfrsvicupats", "Total ICU Patients Hospitalized with RSV"),
+        _ICU_BEDS,
+        ("pctconfrsvicubeds",),
+    ),
+    "covid_admissions": (("totalconfc19newadm", "Total COVID-19 Admissions"), (), ()),
+    "influenza_admissions": (("totalconfflunewadm", "Total Influenza Admissions"), (), ()),
+    "rsv_admissions": (("totalconfrsvnewadm", "Total RSV Admissions"), (), ()),
 }
 
 
@@ -65,6 +83,10 @@ def read_weekly(
     american = settings.model_copy(update={"date_order": "month_first"})
     files = source if isinstance(source, Path) else [[source]]
     cells = read_columns(files, Layout("cdc", {**_KEYS, **names}, required), american)
+    has_percent_signs = "share" in cells.text and cells.text["share"].str.endswith("%").any()
+    for name in names.keys() & set(cells.text):  # the portal writes 6,400 and 79.01%
+        text = cells.text[name].str.removesuffix("%")
+        cells.text[name] = text.mask(text.str.fullmatch(_GROUPED), text.str.replace(",", ""))
     numbers = pd.DataFrame(
         {name: cells.numbers(name, whole=False) for name in names if name in cells.text}
     )
@@ -79,7 +101,7 @@ def read_weekly(
         value = numbers["count"] / numbers["beds"].where(numbers["beds"] > 0)
     elif "share" in numbers:
         # The API gives fractions and the downloads give percent.
-        value = numbers["share"] / (100 if numbers["share"].max() > 1.5 else 1)
+        value = numbers["share"] / (100 if has_percent_signs or numbers["share"].max() > 1.5 else 1)
     else:
         raise InputError(f"{cells.where}: {metric} needs the column {beds[0]} too")
     week += pd.Timedelta(days=6 * (when == "week_start"))
@@ -90,8 +112,6 @@ def read_weekly(
 def fetch_weekly(settings: DemandSettings, until: date, token: str = "") -> pd.DataFrame:
     """The mapped states' series from a Socrata API, page by page."""
     import requests
-    from requests.adapters import HTTPAdapter
-    from urllib3.util import Retry
 
     places = ", ".join(
         "'{}'".format(p.replace("'", "''")) for p in sorted({*settings.places.values()})
@@ -101,33 +121,42 @@ def fetch_weekly(settings: DemandSettings, until: date, token: str = "") -> pd.D
         "$order": ":id",  # without a total order, pages can overlap or skip rows
         "$limit": str(settings.page_rows),
     }
-    retry = Retry(
-        settings.retries,
-        backoff_factor=0.5,
-        status_forcelist=(429, 500, 502, 503, 504),
-        respect_retry_after_header=False,
-    )
     records: list[object] = []
     with requests.Session() as session:
-        session.mount(settings.api_url, HTTPAdapter(max_retries=retry))
         session.headers.update({"X-App-Token": token} if token else {})
-        for _ in range(_MOST_PAGES):
-            try:
-                # No redirects: they would carry the token to another host.
-                reply = session.get(
-                    settings.api_url,
-                    params={**query, "$offset": str(len(records))},
-                    timeout=30,
-                    allow_redirects=False,
-                )
-                page = reply.json() if reply.status_code == 200 else None
-            except requests.RequestException as error:
-                raise InputError(f"the CDC API failed: {type(error).__name__}") from None
-            if not isinstance(page, list):
-                raise InputError(f"the CDC API gave no records (HTTP {reply.status_code})")
+        for _ in range(_MAX_PAGES):
+            page = _page(session, settings, {**query, "$offset": str(len(records))})
             records += page
+            if not records:
+                raise InputError(f"the CDC API has no week for {places}; check demand.places")
             if len(page) < settings.page_rows:
                 return read_weekly(
                     records_sheet("the CDC API", records, USUAL_INPUT), settings.metric
                 )
-    raise InputError(f"the CDC API sent more than {_MOST_PAGES} pages")
+    raise InputError(f"the CDC API sent more than {_MAX_PAGES} pages")
+
+
+def _page(
+    session: "requests.Session", settings: DemandSettings, query: Mapping[str, str]
+) -> list[object]:
+    """One page. The wait between tries doubles, unless the server says how long it should be."""
+    import requests
+
+    for attempt in range(settings.retries + 1):
+        wait = _FIRST_WAIT_SECONDS * 2**attempt
+        try:
+            # No redirects: they would carry the token to another host.
+            reply = session.get(settings.api_url, params=query, timeout=30, allow_redirects=False)
+            if reply.status_code == 200 and isinstance(page := reply.json(), list):
+                return page
+        except requests.RequestException as error:
+            cause = f"failed: {type(error).__name__}"
+        else:
+            cause = f"gave no records (HTTP {reply.status_code})"
+            if reply.status_code not in _RETRIED:
+                break
+            if (asked := reply.headers.get("Retry-After", "")).isdecimal():
+                wait = int(asked)
+        if attempt < settings.retries:
+            time.sleep(min(wait, _LONGEST_WAIT_SECONDS))
+    raise InputError(f"the CDC API {cause}")

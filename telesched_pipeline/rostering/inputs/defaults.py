@@ -9,6 +9,8 @@ from pathlib import Path
 
 from telesched_pipeline.config import MONTH_PATTERN, load_toml
 from telesched_pipeline.config.input import USUAL_INPUT, InputSettings
+from telesched_pipeline.reading.containers import visible_files
+from telesched_pipeline.reading.notes import unused
 from telesched_pipeline.rostering.inputs.months import month_near, rules_beside
 from telesched_pipeline.rostering.inputs.workbooks import is_plain
 from telesched_pipeline.rostering.rules import Rules
@@ -26,6 +28,11 @@ def chosen_rules(
 ) -> Rules:
     starter = "plain-table-rules.toml" if is_plain(source, settings) else "roster-rules.toml"
     if rules_file := rules_file or rules_beside(source):
+        others = [
+            p for p in visible_files(source) if p.suffix == ".toml" and p.name != "telesched.toml"
+        ]
+        if others := [path for path in others if path.resolve() != rules_file.resolve()]:
+            unused(f"the rules are {rules_file}; not used: {', '.join(p.name for p in others)}")
         return load_toml(Rules, rules_file)
     _log.warning("no rules file; using the starter %s that `telesched init` writes", starter)
     return Rules.model_validate(tomllib.loads(starter_rules(starter)))

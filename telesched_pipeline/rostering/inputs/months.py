@@ -86,16 +86,20 @@ def day_to_run(folders: list[MonthFolder], today: date) -> date | None:
 
 def rules_beside(folder: Path) -> Path | None:
     """The rules file among the workbooks; the newest, if there are several."""
-    files = [path for path in visible_files(folder) if path.suffix == ".toml"]
+    files = [
+        path
+        for path in visible_files(folder)
+        if path.suffix == ".toml" and path.name != "telesched.toml"
+    ]
     return max(files, key=lambda path: path.stat().st_mtime_ns, default=None)
 
 
 def month_near(folder: Path, day: date) -> str:
     """The month of `day` or the next, whichever has the availability grid's weekdays."""
-    grid, now = find_workbooks(folder)["availab"], pd.Period(day, "M")
-    if fitting := months_that_fit(grid, [now, now + 1]):
+    grid, now = find_workbooks(folder).get("availab"), pd.Period(day, "M")
+    if grid and (fitting := months_that_fit(grid, [now, now + 1])):
         return fitting[0]
-    others = months_that_fit(grid, [now + n for n in range(-24, 25)])
+    others = months_that_fit(grid, [now + n for n in range(-24, 25)]) if grid else []
     hint = f" (they fit {', '.join(others)})" if others else ""
     raise InputError(
         f"{folder}: the workbooks do not name their month, and their weekdays fit neither {now}"

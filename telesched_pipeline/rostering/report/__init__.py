@@ -2,7 +2,7 @@
 
 from telesched_pipeline.page.section import Documents, Given, Section
 from telesched_pipeline.rostering.inputs.months import month_folders, open_months
-from telesched_pipeline.rostering.ledger import change_log
+from telesched_pipeline.rostering.ledger import change_log, revisions
 from telesched_pipeline.rostering.report import providers
 from telesched_pipeline.rostering.report.files import ROSTER_TABLES, roster_files
 
@@ -12,7 +12,7 @@ PROVIDERS = Section(
     build=providers.section,
     position=30,
     actions_position=30,
-    reads={"roster_ledger": lambda _: 0},
+    reads={"roster_ledger": lambda _: 0, "provider_requests": lambda _: 0},
     missed_as={"provider_schedule": "schedule"},
 )
 
@@ -22,7 +22,8 @@ def _schedule_files(given: Given) -> dict[str, str | bytes]:
         return {}
     months = open_months(month_folders(given.site_root, given.settings), given.day)
     rules = {month: folder.rules for month, folder in months.items()}
-    tables = {**given.tables, "changes": change_log(given.tables["roster_ledger"])}
+    ledger = given.tables["roster_ledger"]
+    tables = {**given.tables, "changes": change_log(ledger), "revisions": revisions(ledger)}
     return roster_files(tables, rules, given.day, given.settings.synthetic)
 
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from telesched_pipeline.page.section import Given, Shown, records
+from telesched_pipeline.rostering.demand import bases
 from telesched_pipeline.rostering.report.files import ROSTER_TABLES, miss_counts
 
 _MAX_ADVICE = 5
@@ -48,8 +49,8 @@ def _month(given: Given, month: str) -> Shown:
         "wanted": wanted["need"].sum(),
         "uncovered": gaps["short"].sum(),
         "volume_share": 1 - gaps["volume"].sum() / (wanted["volume"].sum() or 1),
-        "scaled": sorted(set(wanted.loc[wanted["basis"] == "census", "facility"])),
-        "follows_cdc": (wanted["basis"] == "cdc").any(),
+        # What the schedule was planned with, which later forecasts do not change.
+        "bases": bases(ledger),
         "causes": [
             (cause, rows["short"].sum(), list(rows["facility"].value_counts().index))
             for cause, rows in gaps.groupby("cause")

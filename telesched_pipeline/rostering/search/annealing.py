@@ -20,8 +20,9 @@ import numpy as np
 from telesched_pipeline.rostering.problem import Duty
 from telesched_pipeline.rostering.search.budget import THREADS, Budget, in_parallel
 from telesched_pipeline.rostering.search.cells import Cells, cell_cost, cells_of, restaff
-from telesched_pipeline.rostering.search.compiled import allocation_free, inlined
-from telesched_pipeline.rostering.search.legal import line_cost_inline, nearest_line
+from telesched_pipeline.rostering.search.compiled import allocation_free, inlined, uniform
+from telesched_pipeline.rostering.search.legal import nearest_line
+from telesched_pipeline.rostering.search.line_cost import cost_of_row
 from telesched_pipeline.rostering.search.lines import Array, Arrays, Lines
 
 _TEMPERATURE = (0.6, 0.13)  # in units of the cost of an uncovered site-shift
@@ -118,13 +119,7 @@ def _state(lines: Array, cells: Cells, seed: int) -> _State:
 
 @inlined
 def _uniform(state: _State) -> float:
-    """Draw from [0, 1) by xorshift. The built-in generator would take a third of the time."""
-    x = state.seed[0]
-    x ^= x << np.uint64(13)
-    x ^= x >> np.uint64(7)
-    x ^= x << np.uint64(17)
-    state.seed[0] = x
-    return float(np.int64(x >> np.uint64(11)) * 2.0**-53)
+    return uniform(state.seed)
 
 
 @inlined
@@ -220,7 +215,7 @@ def _lines_change(arrays: Arrays, state: _State, movers: int, day_count: int) ->
                 state.trial_lines[mover, state.moved_days[day_index]] = state.moved_options[
                     mover, day_index
                 ]
-            state.new_line_costs[mover] = line_cost_inline(
+            state.new_line_costs[mover] = cost_of_row(
                 arrays, state.moved_providers[mover], state.trial_lines, mover
             )
             change += state.new_line_costs[mover] - state.line_costs[state.moved_providers[mover]]
@@ -282,9 +277,7 @@ def _anneal(arrays: Arrays, cells: Cells, state: _State, temperature: float, mov
     for cell in range(len(sizes)):
         sizes[cell] = 0
     for provider in range(len(lines)):
-        _record_line_cost(
-            arrays, state, provider, line_cost_inline(arrays, provider, lines, provider)
-        )
+        _record_line_cost(arrays, state, provider, cost_of_row(arrays, provider, lines, provider))
         total += state.line_costs[provider]
         for day in range(lines.shape[1]):
             restaff(cells, teams, sizes, provider, day, 0, lines[provider, day])

@@ -10,6 +10,7 @@ the sites covered. Loads are in thousandths of a consult. The estimate has four 
    the sites that only they can cover (Hall's condition).
 """
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,10 @@ def cells_of(lines: Lines) -> Cells:
     capacity = np.zeros(reach.shape[:2], np.int64)
     load, value, mark, rivals = np.zeros((4, len(periods), width), np.int64)
     shareable_load = np.zeros(len(periods), np.int64)
+    lapsed = defaultdict(list)
+    for (name, period), site in problem.lapsed:
+        if name in problem.contracts:
+            lapsed[period].append((name, site))
     for cell, period in enumerate(periods):
         cap, slots = problem.cap(period.shift), problem.slots.get(period, {})
         sites = sorted(
@@ -83,18 +88,18 @@ def cells_of(lines: Lines) -> Cells:
         shareable_load[cell] = sum(slots[site].load * slots[site].spare for site in sites)
         can_cover = np.zeros((len(credentialed), width), bool)
         can_cover[:, : len(sites)] = credentialed[:, [site_number[site] for site in sites]]
+        for name, site in lapsed[period]:
+            if site in sites:
+                can_cover[lines.providers.index(name), sites.index(site)] = False
         reach[cell] = np.packbits(can_cover, axis=1, bitorder="little").view("<u8")
         capacity[cell] = np.minimum(cap, can_cover @ load[cell])
-    members = np.array(
-        [[shift in option for shift in problem.rules.shifts] for option in lines.options]
-    )
     min_load = np.array([problem.min_load(period.shift) for period in periods])
     weights = problem.rules.weights
     is_awkward = (rivals > 0) | (
         load > _HEAVY * np.array([[problem.cap(each.shift)] for each in periods])
     )
     return Cells(
-        members,
+        lines.members,
         reach,
         capacity,
         load,

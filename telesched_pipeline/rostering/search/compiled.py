@@ -8,6 +8,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,3 +27,14 @@ def allocation_free(function: F) -> F:
 def inlined(function: F) -> F:
     """For helpers of a hot loop, where passing many arrays would cost more than the work."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+@inlined
+def uniform(seed: NDArray[np.uint64]) -> float:
+    """Draw from [0, 1) by xorshift. The built-in generator would take a third of a move's time."""
+    x = seed[0]
+    x ^= x << np.uint64(13)
+    x ^= x >> np.uint64(7)
+    x ^= x << np.uint64(17)
+    seed[0] = x
+    return float(np.int64(x >> np.uint64(11)) * 2.0**-53)

@@ -7,17 +7,19 @@ A duty is worked if an arc of its day has an option with its shift.
 
 Constraints on a line (`add_line`):
     one unit of flow runs through the automaton, from state 0 on the first day
-    each tally stays under its upper bound, and pays for each unit below its lower bound
+    each tally stays within its ceiling, and pays its convex cost as segments of rising slope
+    each window stays within its room, or pays for each unit beyond
 Constraints on a period (`add_period`):
     a duty that is worked takes a site (exactly one, with `one_site`), and any other takes none
     sites that are kept apart do not share a duty
     a duty's load, in thousandths of a consult, is within the cap, and pays if under the minimum
     pinned sites are taken
-    each site pays for heads short of its need, and for heads beyond it
+    each site pays for heads short of its need or its ideal, and for heads beyond
 
 Each part returns its cost in penalty points, and the caller sets the objective.
 """
 
+import itertools
 import time
 from collections import defaultdict
 from collections.abc import Mapping
@@ -29,11 +31,19 @@ from ortools.sat.python import cp_model
 from telesched_pipeline.rostering.problem import Duty, Period, Problem, Schedule, Slot
 from telesched_pipeline.rostering.search.budget import Budget
 from telesched_pipeline.rostering.search.lines import Array, Arrays, Lines
+from telesched_pipeline.rostering.search.tallies import NO_LIMIT
 
 Expression = Any  # a number, a variable or a linear expression
 Takes = dict[Duty, dict[str, cp_model.IntVar]]
 total = cp_model.LinearExpr.sum
 weighted = cp_model.LinearExpr.weighted_sum
+
+
+class _Arc(NamedTuple):
+    day: int
+    option: int
+    in_weekend: bool
+    is_taken: cp_model.IntVar
 
 
 class Solution(NamedTuple):
@@ -71,79 +81,89 @@ def solve_model(model: cp_model.CpModel, work: float, budget: Budget) -> Solutio
         raise RuntimeError(f"CP-SAT refuses the model: {model.validate()}")
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return None
-    outcome: Literal["optimal", "feasible"] = (
-        "optimal" if status == cp_model.OPTIMAL else "feasible"
-    )
-    return Solution(solver, outcome, solver.best_objective_bound, solver.wall_time)
+    if status == cp_model.OPTIMAL:  # with fractional costs, the solver's own bound can stay lower
+        return Solution(solver, "optimal", solver.objective_value, solver.wall_time)
+    return Solution(solver, "feasible", solver.best_objective_bound, solver.wall_time)
 
 
 def add_line(
     model: cp_model.CpModel, arrays: Arrays, provider: int, cost: Array
 ) -> tuple[dict[tuple[int, int], Expression], Expression]:
-    """One path through the provider's automaton. Returns each (day, option) taken, and the cost.
+    """Add one provider's line. Return whether each (day, option) is taken, and the line's cost.
 
     `cost` stands in for the provider's own, and an infinite one rules an option out.
     """
-    arcs: list[tuple[int, bool, int, cp_model.IntVar]] = []
-    costs: list[Expression] = []
-    arriving: dict[int, list[Expression]] = {0: [1]}
-    for day, prices in enumerate(cost):
-        reached = defaultdict(list)
-        for state, inflow in arriving.items():
-            last_class, next_state = (
-                arrays.last_class[provider, state],
-                arrays.next_state[provider, state],
-            )
-            leaving = []
-            for option in np.flatnonzero(
-                (next_state >= 0) & (prices < np.inf) & arrays.follows[day, last_class]
-            ):
-                arc = model.new_bool_var("")
-                leaving.append(arc)
-                reached[next_state[option]].append(arc)
-                arcs.append((day, bool(last_class), int(option), arc))
-                costs.append(
-                    float(prices[option] + arrays.step_cost[provider, state, option]) * arc
-                )
-            model.add(total(leaving) == total(inflow))
-        arriving = reached
-    for tally in range(len(arrays.amount)):
-        costs += _tally_within_bounds(model, arrays, provider, tally, arcs)
+    arcs, costs = _one_path(model, arrays, provider, cost)
+    for tally in np.flatnonzero(arrays.binds[provider]):
+        costs += _tally_within_ceiling(model, arrays, provider, int(tally), arcs)
+    for window in range(len(arrays.window_amount)):
+        costs += _window_within_room(model, arrays, provider, window, arcs)
     taken = defaultdict(list)
-    for day, _, chosen, arc in arcs:
-        taken[day, chosen].append(arc)
+    for arc in arcs:
+        taken[arc.day, arc.option].append(arc.is_taken)
     return {key: total(parallel_arcs) for key, parallel_arcs in taken.items()}, total(costs)
 
 
-def _tally_within_bounds(
-    model: cp_model.CpModel,
-    arrays: Arrays,
-    provider: int,
-    tally: int,
-    arcs: list[tuple[int, bool, int, cp_model.IntVar]],
+def _one_path(
+    model: cp_model.CpModel, arrays: Arrays, provider: int, cost: Array
+) -> tuple[list[_Arc], list[Expression]]:
+    arcs: list[_Arc] = []
+    costs: list[Expression] = []
+    arriving: dict[int, list[Expression]] = {0: [1]}
+    for day, (prices, layer) in enumerate(zip(cost, arrays.layer[provider], strict=True)):
+        reached = defaultdict(list)
+        for state, inflow in arriving.items():
+            next_state, leaving = arrays.next_state[layer, state], []
+            for option in np.flatnonzero((next_state >= 0) & (prices < np.inf)):
+                is_taken = model.new_bool_var("")
+                leaving.append(is_taken)
+                reached[next_state[option]].append(is_taken)
+                arcs.append(_Arc(day, int(option), arrays.in_weekend[layer, state], is_taken))
+                costs.append(
+                    float(prices[option] + arrays.step_cost[layer, state, option]) * is_taken
+                )
+            model.add(total(leaving) == total(inflow))
+        arriving = reached
+    return arcs, costs
+
+
+def _tally_within_ceiling(
+    model: cp_model.CpModel, arrays: Arrays, provider: int, tally: int, arcs: list[_Arc]
 ) -> list[Expression]:
-    costs, first = [], 0
-    for last in np.flatnonzero(arrays.closes[tally]):
-        count = total(
-            [
-                int(arrays.amount[tally, day, option]) * arc
-                for day, worked, option, arc in arcs
-                if first <= day <= last and not (worked and arrays.repeats[tally, day])
-            ]
-        ) + (0 if first else int(arrays.opening[provider, tally]))
-        model.add(count <= int(arrays.upper_bound[provider, tally]))
-        if lower_bound := float(arrays.lower_bound[provider, tally, last]):
-            # A minimum can fall between two counts. The first unit short is then a part of one.
-            rounded_up = int(np.ceil(lower_bound))
-            is_short, further = model.new_bool_var(""), model.new_int_var(0, rounded_up, "")
-            model.add(count + is_short + further >= rounded_up)
-            model.add(further <= rounded_up * is_short)
-            costs.append(
-                float(arrays.short_cost[tally])
-                * ((lower_bound - rounded_up + 1) * is_short + further)
-            )
-        first = int(last) + 1
+    costs: list[Expression] = []
+    counted, first = [arc for arc in arcs if not (arc.in_weekend and arrays.once[tally])], 0
+    for last in np.flatnonzero(arrays.closes[tally]).tolist():
+        at = provider, tally, last
+        table = arrays.count_cost[arrays.cost_start[at] :][: arrays.ceiling[at] + 1]
+        segments = []
+        for slope, units in itertools.groupby(np.diff(table).round(6)):
+            segments.append(model.new_int_var(0, len(list(units)), ""))
+            costs.append(float(slope) * segments[-1])
+        model.add(_sum_over(counted, arrays.amount[tally], first, last) == total(segments))
+        costs.append(float(table[0]))
+        first = last + 1
     return costs
+
+
+def _window_within_room(
+    model: cp_model.CpModel, arrays: Arrays, provider: int, window: int, arcs: list[_Arc]
+) -> list[Expression]:
+    costs, amount, price = [], arrays.window_amount[window], float(arrays.window_cost[window])
+    for last, room in enumerate(arrays.window_room[provider, window]):
+        if room < NO_LIMIT:
+            excess: Expression = 0
+            if price < np.inf:
+                excess = model.new_int_var(0, int(amount.max(axis=1).sum()), "")
+                costs.append(price * excess)
+            count = _sum_over(arcs, amount, arrays.window_start[window, last], last)
+            model.add(count <= int(room) + excess)
+    return costs
+
+
+def _sum_over(arcs: list[_Arc], amount: Array, first: int, last: int) -> Expression:
+    inside = [arc for arc in arcs if first <= arc.day <= last]
+    amounts = [int(amount[arc.day, arc.option]) for arc in inside]
+    return weighted([arc.is_taken for arc in inside], amounts)
 
 
 def duties_taken(
@@ -238,17 +258,20 @@ def _site_is_covered(
     model: cp_model.CpModel, slot: Slot, takers: list[cp_model.IntVar], may_overstaff: bool
 ) -> list[Expression]:
     """Return the costs of too many heads and of too few."""
-    costs = []
-    heads = total(takers)
-    served = heads
+    costs: list[Expression] = []
+    heads, allowed = total(takers), slot.need + slot.extra + slot.spare
+    served: Expression = heads
     if not may_overstaff:
-        model.add(heads <= slot.need + slot.spare)
-    if len(takers) > slot.need and (may_overstaff or slot.spare):
+        model.add(heads <= allowed)
+    if len(takers) > slot.need and (may_overstaff or allowed > slot.need):
         served = model.new_int_var(0, slot.need, "")
         model.add(served <= heads)
-    if len(takers) > slot.need + slot.spare and may_overstaff:
+    if slot.extra:
+        toward_ideal = model.new_int_var(0, slot.extra, "")
+        model.add(served + toward_ideal <= heads)
+        costs.append(slot.extra_value * (slot.extra - toward_ideal))
+    if len(takers) > allowed and may_overstaff:
         over = model.new_int_var(0, len(takers), "")
-        model.add(over >= heads - served - slot.spare)
+        model.add(over >= heads - served - slot.extra - slot.spare)
         costs.append(slot.over * over)
-    costs.append(slot.under * (slot.need - served))
-    return costs
+    return [*costs, slot.under * (slot.need - served)]

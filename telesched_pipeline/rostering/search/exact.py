@@ -19,9 +19,8 @@ _MAX_VARIABLES = 4000
 def is_small(lines: Lines) -> bool:
     arrays, problem = lines.arrays, lines.problem
     sites = max(map(len, problem.slots.values()), default=0)
-    return bool(
-        np.isfinite(arrays.cost).sum() * (arrays.next_state.shape[1] + sites) <= _MAX_VARIABLES
-    )
+    choices = np.isfinite(arrays.cost).sum(axis=2)
+    return bool((choices * (arrays.states[arrays.layer] + sites)).sum() <= _MAX_VARIABLES)
 
 
 def solve_exactly(lines: Lines, budget: Budget) -> tuple[Schedule, float] | None:

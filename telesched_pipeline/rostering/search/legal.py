@@ -1,52 +1,19 @@
-"""One provider's line on its own: what it costs, and the nearest legal one."""
+"""The nearest and the cheapest legal line of one provider, whatever it takes to find one."""
 
 import math
 
 import numpy as np
 from ortools.sat.python import cp_model
 
+from telesched_pipeline.rostering.rulebook.counts import STRICT
 from telesched_pipeline.rostering.search import cpsat
 from telesched_pipeline.rostering.search.budget import Budget
-from telesched_pipeline.rostering.search.compiled import compiled, inlined
-from telesched_pipeline.rostering.search.lines import STRICT, Array, Arrays
+from telesched_pipeline.rostering.search.line_cost import line_cost
+from telesched_pipeline.rostering.search.lines import Array, Arrays
 from telesched_pipeline.rostering.search.pricing import Pricer
 
 _LAST_RESORT_SECONDS = 10
 _MAX_ARCS = 100_000
-
-
-@inlined
-def line_cost_inline(arrays: Arrays, provider: int, lines: Array, row: int) -> float:
-    """The cost of `lines[row]` for the provider; infinite if it breaks a rule."""
-    days = lines.shape[1]
-    state, total = 0, 0.0
-    for day in range(days):
-        option = lines[row, day]
-        total += arrays.cost[provider, day, option] + arrays.step_cost[provider, state, option]
-        if not arrays.follows[day, arrays.last_class[provider, state], option]:
-            total = np.inf
-        state = arrays.next_state[provider, state, option]
-        if state < 0 or total == np.inf:
-            total = np.inf
-            break
-    for tally in range(len(arrays.amount) if total < np.inf else 0):
-        count = arrays.opening[provider, tally]
-        for day in range(days):
-            if not (arrays.repeats[tally, day] and lines[row, day - 1]):
-                count += arrays.amount[tally, day, lines[row, day]]
-            if arrays.closes[tally, day]:
-                total += arrays.short_cost[tally] * max(
-                    0.0, arrays.lower_bound[provider, tally, day] - count
-                )
-                if count > arrays.upper_bound[provider, tally]:
-                    total = np.inf
-                count = 0
-    return total
-
-
-@compiled
-def line_cost(arrays: Arrays, provider: int, line: Array) -> float:
-    return line_cost_inline(arrays, provider, line.reshape(1, -1), 0)
 
 
 def nearest_line(arrays: Arrays, provider: int, wanted: Array) -> Array | None:
@@ -57,7 +24,8 @@ def nearest_line(arrays: Arrays, provider: int, wanted: Array) -> Array | None:
     rules_only = arrays._replace(
         cost=np.where(np.isfinite(arrays.cost), 0.0, np.inf),
         step_cost=np.zeros_like(arrays.step_cost),
-        short_cost=arrays.short_cost * (arrays.short_cost >= STRICT),
+        count_cost=arrays.count_cost * (arrays.count_cost >= STRICT),
+        window_cost=np.where(np.isfinite(arrays.window_cost), 0.0, np.inf),
     )
     differs = np.arange(arrays.cost.shape[2]) != wanted[:, None]
     # Of two equally near lines, prefer the one that adds fewer shifts.
@@ -76,10 +44,13 @@ def cheapest_legal(
             best, best_cost = found.line, found.cost
         if best is not None and line_cost(arrays, provider, best) < STRICT:
             return best
-    if found.bound == math.inf or prices.size * arrays.next_state.shape[1] > _MAX_ARCS:
+    if (
+        found.bound == math.inf
+        or prices.size * arrays.states[arrays.layer[provider]].mean() > _MAX_ARCS
+    ):
         return best
     model = cp_model.CpModel()
-    taken, cost = cpsat.add_line(model, arrays, provider, pricer.cost + prices)
+    taken, cost = cpsat.add_line(model, arrays, provider, arrays.cost[provider] + prices)
     model.minimize(cost)
     if exact := cpsat.solve_model(model, _LAST_RESORT_SECONDS / 3, Budget.of(_LAST_RESORT_SECONDS)):
         return np.array(

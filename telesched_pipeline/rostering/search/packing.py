@@ -78,7 +78,7 @@ def _model(
 ) -> tuple[cp_model.CpModel, cpsat.Takes, cpsat.Expression]:
     slots, model = problem.slots[period], cp_model.CpModel()
     heads = Counter(site for sites in start.values() for site in sites)
-    is_overstaffed = any(n > slots[site].need + slots[site].spare for site, n in heads.items())
+    is_overstaffed = any(slots[site].surplus(n) for site, n in heads.items())
     takes, cost = cpsat.add_period(model, problem, period, dict.fromkeys(start, 1), is_overstaffed)
     _hint(model, takes, start)
     return model, takes, cost

@@ -2,46 +2,43 @@
 
 The path runs through (day, automaton state), and its resources are the tallies (see `lines`).
 
-1. The first two tallies that bind are exact. Each other one is relaxed: it leaves the state, and
-   each of its units is charged a Lagrange multiplier.
-2. A backward dynamic program fills table[day, state, second tally, first tally] with the least
+1. Two tallies are exact. Each other one is relaxed: it leaves the state, and each of its units is
+   charged a Lagrange multiplier. Windows are left out.
+2. A backward dynamic program fills a table, by day, state and the exact tallies, with the least
    cost from there to the end, in penalty points. Where that table would be large, each exact tally
    is held to a band around an even pace.
-3. A forward beam search keeps the 24 best partial lines by cost so far plus the table's cost to
-   go. It counts every tally, and drops a partial line that passes an upper bound.
+3. The table's best line is the answer if its true cost is close to the table's. Otherwise a forward
+   beam search keeps the 24 best partial lines by cost so far plus the table's cost to go. It counts
+   every tally and window, and drops a partial line that passes a hard limit.
 4. Each multiplier takes a subgradient step, ready for the next call.
 
-Without bands, the table's first entry less the multipliers' value is a lower bound on any line.
+Without bands, the table's first entry plus each relaxed tally's least cost net of its charge is a
+lower bound on any line. `paths` has the loops.
 """
 
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
 from telesched_pipeline.rostering.search.compiled import compiled
+from telesched_pipeline.rostering.search.line_cost import line_cost
 from telesched_pipeline.rostering.search.lines import Array, Arrays
+from telesched_pipeline.rostering.search.paths import (
+    Axis,
+    Relaxed,
+    beam_search,
+    best_counts,
+    fill_table,
+)
 
 _BAND_SHIFTS = (10, 5)  # how far each exact tally may range around an even pace
 _BAND_FROM = 1e5  # table cells
 _BEAM = 24
-_LARGEST_TABLE = 8e7
-
-
-class Axis(NamedTuple):
-    """An exact tally. Before day d, position i of the table stands for `offset[d] + i`.
-
-    A count that falls below the band is rounded up into it, at `short_cost` for each unit.
-    """
-
-    amount: Array
-    repeats: Array
-    closes: Array
-    lower_bound: Array
-    short_cost: float
-    offset: Array
-    width: int
-    opening: int
+_LARGEST_TABLE = 1e8
+_MILD_COST = 15  # points for each unit. A milder tally is exact only if the table stays small
+_scratch = threading.local()
 
 
 class Priced(NamedTuple):
@@ -50,328 +47,232 @@ class Priced(NamedTuple):
     line: Array | None
     cost: float
     bound: float
+    work: float = 0  # nominal seconds
 
 
 class Pricer:
     def __init__(self, arrays: Arrays, provider: int) -> None:
-        self._arrays, self._provider = arrays, provider
-        self.cost = arrays.cost[provider].copy()
-        upper_bound, lower_bound = (
-            arrays.upper_bound[provider],
-            arrays.lower_bound[provider].max(axis=1, initial=0),
+        self._arrays, self._provider, self._cost = arrays, provider, arrays.cost[provider]
+        layers = arrays.layer[provider]
+        self._planes = int(arrays.states[layers].max())
+        self._max_per_day = (arrays.amount * np.isfinite(self._cost)).max(axis=2, initial=0)
+        self._steps = _steps_taken(arrays, provider)
+        binding = [int(tally) for tally in np.flatnonzero(arrays.binds[provider])]
+        self._exact: list[int] = []
+        for tally in sorted(binding, key=lambda t: (self._is_mild(t), -self._importance(t))):
+            widths = [self._band(each, math.inf, 0)[1] for each in (*self._exact, tally)]
+            is_small = len(layers) * self._planes * math.prod(widths) <= _BAND_FROM
+            if len(self._exact) < 2 and (is_small or not self._is_mild(tally)):
+                self._exact.append(tally)
+        self._relaxed = self._relax([tally for tally in binding if tally not in self._exact])
+        self._widening = 1 if self._table_size(math.inf) > _BAND_FROM else math.inf
+        self._axes = self._axes_at(self._widening)
+        self.table_work = self._table_work(self._widening)
+        needs_beam = len(self._relaxed.tallies) + len(arrays.window_amount) > 0
+        self.beam_work = (
+            needs_beam * _BEAM * (1.2e-7 * len(layers) + 1.2e-8 * np.isfinite(self._cost).sum())
         )
-        for tally in np.flatnonzero(upper_bound == 0):
-            self.cost[(arrays.amount[tally] > 0) & ~arrays.repeats[tally, :, None]] = np.inf
-        self._max_per_day = (arrays.amount * np.isfinite(self.cost)).max(axis=2)
-        attainable = self._max_per_day.sum(axis=1) + arrays.opening[provider]
-        binding = np.flatnonzero((lower_bound > 0) | (attainable > upper_bound))
-        self._exact, self._relaxed = list(binding[:2]), binding[2:]
-        self._tracked = np.concatenate([self._relaxed, binding[:2]])
-        self._multipliers = np.zeros(len(self._relaxed))
-        self._is_charged = arrays.closes[self._relaxed].sum(axis=1) == 1
-        self._states = max(0, int(arrays.next_state[provider].max())) + 1
-        self._axes = self._banded(math.inf)
-        if self._table_size(self._axes) > _BAND_FROM:
-            self._axes = self._banded(1)
-
-    @property
-    def work(self) -> float:
-        """Nominal seconds for one call of `cheapest`."""
-        return self._work(self._axes)
 
     @property
     def unbanded_work(self) -> float:
-        return self._work(self._banded(math.inf))
-
-    def _table_size(self, axes: tuple[Axis, Axis]) -> int:
-        return len(self.cost) * self._states * axes[0].width * axes[1].width
-
-    def _work(self, axes: tuple[Axis, Axis]) -> float:
-        table = self._states * axes[1].width * (axes[0].width + 12)
-        beam = _BEAM * 30 * (len(self._relaxed) + 2) * bool(len(self._relaxed))
-        return 2.3e-4 + 5.8e-10 * int(np.isfinite(self.cost).sum()) * (table + beam)
+        """Nominal seconds for one call of `bound`."""
+        return self._table_work(math.inf)
 
     def cheapest(self, prices: Array, scale: float) -> Priced:
         """Add `prices` to the cost of each day and option, and search. `scale` is a typical one."""
-        return self._search(self.cost + prices, self._axes, scale)
+        return self._search(prices, self._axes, scale, True)
 
     def relaxed(self, prices: Array, scale: float) -> Priced:
-        """Search as `cheapest` does, but let the line pass the relaxed tallies."""
-        return self._search(self.cost + prices, self._axes, scale, is_strict=False)
+        """Search as `cheapest` does, but let the line pass the relaxed tallies and the windows."""
+        return self._search(prices, self._axes, scale, False)
 
     def bound(self, prices: Array) -> float:
         """Return a cost that no legal line is below."""
-        return self.widened(prices, 0, math.inf).bound
+        if self._table_size(math.inf) > _LARGEST_TABLE:
+            return -math.inf
+        return self._search(prices, self._axes_at(math.inf), 0, False).bound
 
     def widened(self, prices: Array, scale: float, widening: float) -> Priced:
         """Search as `cheapest` does, with bands `widening` times as wide."""
-        axes = self._banded(widening)
-        if self._table_size(axes) > _LARGEST_TABLE:
+        if widening == 1:
+            found = self.cheapest(prices, scale)
+            return found._replace(bound=-math.inf) if self._widening == 1 else found
+        if self._table_size(widening) > _LARGEST_TABLE:
             return Priced(None, math.inf, -math.inf)
-        return self._search(self.cost + prices, axes, scale)
+        return self._search(prices, self._axes_at(widening), scale, True)
 
     def _search(
-        self, cost: Array, axes: tuple[Axis, Axis], scale: float, is_strict: bool = True
+        self, prices: Array, axes: tuple[Axis, Axis], scale: float, keeps_all: bool
     ) -> Priced:
-        arrays, provider, relaxed, multipliers = (
+        cells = math.prod(axis.below + axis.width + axis.above for axis in axes)
+        size = (len(self._cost) + 1) * self._planes * cells
+        if len(getattr(_scratch, "table", ())) < size:
+            _scratch.table = np.empty(size, np.float32)
+        line, is_found, cost, bound, used_beam = _cheapest(
             self._arrays,
             self._provider,
+            prices,
+            *axes,
+            _scratch.table,
+            self._planes,
             self._relaxed,
-            self._multipliers,
+            float(scale),
+            keeps_all,
         )
-        counted = arrays.amount[relaxed] * ~arrays.repeats[relaxed, :, None]
-        charged = cost + np.tensordot(multipliers, counted, 1)
-        next_state, step_cost = (
-            arrays.next_state[provider, : self._states],
-            arrays.step_cost[provider],
-        )
-        table = _cost_to_go(
-            charged, arrays.follows, next_state, step_cost, arrays.last_class[provider], *axes
-        )
-        room = arrays.upper_bound[provider, relaxed] - arrays.opening[provider, relaxed]
-        bound = float(table[0, 0, axes[1].opening, axes[0].opening] - multipliers @ room)
-        if bound == math.inf:
-            return Priced(None, math.inf, math.inf)
+        work = self.table_work + used_beam * self.beam_work
+        return Priced(line if is_found else None, cost, bound, work)
 
-        def walk(width: int, keeps_all: bool) -> tuple[Array, float]:
-            return _beam(
-                arrays,
-                provider,
-                cost,
-                charged,
-                table,
-                self._tracked,
-                len(relaxed),
-                *axes,
-                width,
-                keeps_all,
-            )
+    def _costs(self, tally: int, day: int) -> Array:
+        """The tally's cost at each legal count, in the day's block."""
+        arrays, at = self._arrays, (self._provider, tally, day)
+        return arrays.count_cost[arrays.cost_start[at] :][: arrays.ceiling[at] + 1]
 
-        line, total = walk(1, False)
-        if len(relaxed):
-            excess = counted[:, np.arange(len(line)), line].sum(axis=1) - room
-            if is_strict:
-                line, total = walk(_BEAM, True)
-            steps = 0.02 * scale * np.clip(excess / np.sqrt(room + 1), -1, 2)
-            self._multipliers = np.maximum(0, multipliers + steps) * self._is_charged
-        return Priced(line if total < math.inf else None, total, bound)
+    def _is_capped(self, tally: int) -> bool:
+        closing = np.flatnonzero(self._arrays.closes[tally])
+        attainable = np.diff(self._max_per_day[tally].cumsum()[closing], prepend=0)
+        return bool((attainable > self._arrays.ceiling[self._provider, tally, closing]).any())
 
-    def _banded(self, widening: float) -> tuple[Axis, Axis]:
-        arrays, provider, days = self._arrays, self._provider, len(self.cost)
-        never = np.zeros(days, bool)
-        blank = Axis(
-            np.zeros(self.cost.shape, np.int64),
-            never,
-            never,
-            np.zeros(days),
-            0.0,
-            np.zeros(days + 1, np.int64),
-            1,
-            0,
+    def _slopes(self, tally: int) -> Array:
+        closing = np.flatnonzero(self._arrays.closes[tally])
+        return np.concatenate([[0], *(np.diff(self._costs(tally, int(day))) for day in closing)])
+
+    def _is_mild(self, tally: int) -> bool:
+        per_shift = np.abs(self._slopes(tally)).max() * self._max_per_day[tally].max()
+        return bool(per_shift < _MILD_COST) and not self._is_capped(tally)
+
+    def _importance(self, tally: int) -> float:
+        """A multiplier suits worst a tally that counts every shift, or one that counts weekends."""
+        allowed = np.isfinite(self._cost[:, 1:])
+        counted = (self._arrays.amount[tally, :, 1:] > 0) & allowed
+        return 0.9 if self._arrays.once[tally] else float(counted.sum() / max(1, allowed.sum()))
+
+    def _relax(self, tallies: list[int]) -> Relaxed:
+        slopes = [
+            (self._slopes(t).min(), math.inf if self._is_capped(t) else self._slopes(t).max())
+            for t in tallies
+        ]
+        daily = self._max_per_day[tallies]
+        return Relaxed(
+            np.array(tallies, np.int64),
+            # A charge by option cannot tell a weekend's first day from its second.
+            (self._arrays.closes[tallies].sum(axis=1) == 1) & ~self._arrays.once[tallies],
+            np.zeros(len(tallies)),
+            np.array(slopes, float).reshape(-1, 2),
+            np.ascontiguousarray(daily.sum(axis=1, keepdims=True) - daily.cumsum(axis=1)),
         )
-        axes = [blank, blank]
-        for n, tally in enumerate(self._exact):
-            upper_bound, lower_bound, max_per_day = (
-                int(arrays.upper_bound[provider, tally]),
-                arrays.lower_bound[provider, tally],
-                self._max_per_day[tally],
-            )
-            width, offset = upper_bound + 1, blank.offset
-            if arrays.closes[tally].sum() == 1 and max_per_day.any():
-                width = int(min(width, widening * _BAND_SHIFTS[n] * max_per_day.max()))
-                goal = (lower_bound.max() + upper_bound) / 2 if lower_bound.any() else upper_bound
-                pace = goal * np.r_[0, max_per_day.cumsum()] / max_per_day.sum()
-                offset = np.clip(np.round(pace - width / 2), 0, upper_bound + 1 - width).astype(
-                    np.int64
-                )
-            counting = (
-                arrays.amount[tally],
-                arrays.repeats[tally],
-                arrays.closes[tally],
-                lower_bound,
-            )
-            opening = int(arrays.opening[provider, tally])
-            axes[n] = Axis(
-                *counting,
-                float(arrays.short_cost[tally] * lower_bound.any()),
-                offset,
-                width,
-                opening,
+
+    def _band(self, tally: int, widening: float, position: int) -> tuple[Array, int]:
+        """The band's offset before each day and after the last, and its width."""
+        daily, closes = self._max_per_day[tally], self._arrays.closes[tally]
+        top = int(min(self._arrays.ceiling[self._provider, tally].max(), daily.sum()))
+        if closes.sum() > 1 or not daily.any() or widening == math.inf:
+            return np.zeros(len(daily) + 1, np.int64), top + 1
+        width = int(min(top + 1, widening * _BAND_SHIFTS[position] * daily.max()))
+        costs = self._costs(tally, 0)[: top + 1]
+        best = np.flatnonzero(costs <= costs.min() + 1e-9)
+        goal = (best[0] + best[-1]) / 2 if best[0] else best[-1]
+        pace = goal * np.r_[0, daily.cumsum()] / daily.sum()
+        return np.clip(np.round(pace - width / 2), 0, top + 1 - width).astype(np.int64), width
+
+    def _cells(self, widening: float) -> int:
+        return math.prod(
+            self._band(tally, widening, position)[1] + int(self._max_per_day[tally].max())
+            for position, tally in enumerate(self._exact)
+        )
+
+    def _table_size(self, widening: float) -> int:
+        return len(self._cost) * self._planes * self._cells(widening)
+
+    def _table_work(self, widening: float) -> float:
+        states = int(self._arrays.states[self._arrays.layer[self._provider]].sum())
+        cells, options = self._cells(widening), len(self._cost[0])
+        per_state = 6e-8 + 3e-9 * options + 6e-10 * cells
+        return 1.2e-4 + states * per_state + self._steps * (1.2e-8 + 2e-10 * cells)
+
+    def _axes_at(self, widening: float) -> tuple[Axis, Axis]:
+        arrays, days = self._arrays, len(self._cost)
+        nothing = np.zeros(self._cost.shape, np.int64), False, np.zeros(days, bool)
+        axes = [Axis(*nothing, np.zeros((days, 1)), 0.0, np.zeros(days + 1, np.int64), 1, 0, 0)] * 2
+        for position, tally in enumerate(self._exact):
+            offset, width = self._band(tally, widening, position)
+            close_cost = np.zeros((days, width))
+            for day in np.flatnonzero(arrays.closes[tally]):
+                costs = self._costs(tally, int(day))[offset[day + 1] :][:width]
+                close_cost[day] = np.pad(costs, (0, width - len(costs)), constant_values=np.inf)
+            axes[position] = Axis(
+                amount=arrays.amount[tally],
+                once=bool(arrays.once[tally]),
+                closes=arrays.closes[tally],
+                close_cost=close_cost,
+                short_cost=-float(self._slopes(tally).min()),
+                offset=offset,
+                width=width,
+                below=int(np.diff(offset).max()),
+                above=max(0, int((self._max_per_day[tally] - np.diff(offset)).max())),
             )
         return axes[0], axes[1]
 
 
-@compiled
-def _cost_to_go(
-    cost: Array,
-    follows: Array,
-    next_state: Array,
-    step_cost: Array,
-    last_class: Array,
-    first: Axis,
-    second: Axis,
-) -> Array:
-    """Return the least cost to the end, by day, state and the two tallies before that day."""
-    days, options = cost.shape
-    table = np.full((days + 1, len(next_state), second.width, first.width), np.inf, np.float32)
-    table[days] = 0
-    for day in range(days - 1, -1, -1):
-        later = table[day + 1]
-        if first.closes[day] or second.closes[day]:
-            _close(later, day, first, second)
-        for state in range(len(next_state)):
-            for option in range(options):
-                reached = next_state[state, option]
-                if reached < 0 or cost[day, option] == np.inf:
-                    continue
-                if not follows[day, last_class[state], option]:
-                    continue
-                arc_cost = cost[day, option] + step_cost[state, option]
-                worked = last_class[state] != 0
-                first_step = 0 if worked and first.repeats[day] else first.amount[day, option]
-                second_step = 0 if worked and second.repeats[day] else second.amount[day, option]
-                first_step += first.offset[day] - first.offset[day + 1]
-                second_step += second.offset[day] - second.offset[day + 1]
-                low, high = (
-                    min(max(0, -first_step), first.width),
-                    min(first.width, first.width - first_step),
-                )
-                for j in range(min(second.width, second.width - second_step)):
-                    row = max(0, j + second_step)
-                    price = np.float32(arc_cost + second.short_cost * (row - j - second_step))
-                    for i in range(low):
-                        value = price + later[reached, row, 0] - first.short_cost * (i + first_step)
-                        table[day, state, j, i] = min(table[day, state, j, i], value)
-                    for i in range(low, high):
-                        # Unsigned indices spare the wrap-around test, so this loop is vectorised.
-                        at, to = np.uint64(i), np.uint64(i + first_step)
-                        via, best = price + later[reached, row, to], table[day, state, j, at]
-                        table[day, state, j, at] = via if via < best else best
-    return table
+def _steps_taken(arrays: Arrays, provider: int) -> int:
+    """About how many steps the dynamic program takes."""
+    layers, days = np.unique(arrays.layer[provider], return_counts=True)
+    steps = (arrays.next_state[layers] >= 0).sum(axis=2)
+    included = arrays.includes[layers]
+    steps = steps - np.take_along_axis(steps, included.clip(0), axis=1) * (included >= 0)
+    return int(steps.sum(axis=1) @ days * np.isfinite(arrays.cost[provider]).mean())
 
 
 @compiled
-def _close(later: Array, day: int, first: Axis, second: Axis) -> None:
-    """Charge for a minimum that is missed, and start the closing tallies again from 0."""
-    for state in range(len(later)):
-        for j in range(second.width - 1, -1, -1):
-            for i in range(first.width - 1, -1, -1):
-                value = later[state, 0 if second.closes[day] else j, 0 if first.closes[day] else i]
-                value += first.short_cost * max(
-                    0.0, first.lower_bound[day] - first.offset[day + 1] - i
-                )
-                value += second.short_cost * max(
-                    0.0, second.lower_bound[day] - second.offset[day + 1] - j
-                )
-                later[state, j, i] = value
-
-
-@compiled
-def _beam(
+def _cheapest(
     arrays: Arrays,
     provider: int,
-    cost: Array,
-    charged: Array,
-    table: Array,
-    tracked: Array,
-    relaxed: int,
+    prices: Array,
     first: Axis,
     second: Axis,
-    width: int,
-    is_strict: bool,
-) -> tuple[Array, float]:
-    """Return the best line and its cost. `tracked` has `relaxed` tallies, then the exact ones."""
-    days, options = cost.shape
-    next_state, step_cost, last_class = (
-        arrays.next_state[provider],
-        arrays.step_cost[provider],
-        arrays.last_class[provider],
-    )
-    amount, repeats, closes, follows = arrays.amount, arrays.repeats, arrays.closes, arrays.follows
-    upper_bound, lower_bound, short_cost = (
-        arrays.upper_bound[provider],
-        arrays.lower_bound[provider],
-        arrays.short_cost,
-    )
-    max_labels, size = width * options, len(tracked)
-    # Row 0 of each pair holds the beam, and row 1 the candidates for the next day.
-    state, counts = (
-        np.zeros((2, max_labels), np.int64),
-        np.zeros((2, max_labels, size + 2), np.int64),
-    )
-    true_cost, charged_cost = np.zeros((2, max_labels)), np.zeros((2, max_labels))
-    rank, key, origin = (
-        np.zeros(max_labels),
-        np.zeros(max_labels, np.int64),
-        np.zeros(max_labels, np.int64),
-    )
-    path = np.zeros((days, width), np.int64)
-    final_minimum = np.zeros(size)
-    for n in range(size):
-        counts[0, 0, n] = arrays.opening[provider, tracked[n]]
-        final_minimum[n] = lower_bound[tracked[n], days - 1]
-    beam_size = 1
+    table: Array,
+    planes: int,
+    relaxed: Relaxed,
+    scale: float,
+    keeps_all: bool,
+) -> tuple[Array, bool, float, float, bool]:
+    """Return the line, whether there is one, its cost, the bound, and whether the beam was used."""
+    days, options = prices.shape
+    cost = np.empty((days, options))
     for day in range(days):
-        count = 0
-        for label in range(beam_size):
-            now = state[0, label]
-            for option in range(options):
-                reached = next_state[now, option]
-                if reached < 0 or cost[day, option] == np.inf:
-                    continue
-                if not follows[day, last_class[now], option]:
-                    continue
-                fits, short, relaxed_short, owed, code = True, 0.0, 0.0, 0.0, reached
-                for n in range(size):
-                    tally = tracked[n]
-                    total = 0 if day and closes[tally, day - 1] else counts[0, label, n]
-                    if not (repeats[tally, day] and last_class[now]):
-                        total += amount[tally, day, option]
-                    counts[1, count, n], code = total, code * 1000003 + total
-                    fits &= total <= upper_bound[tally] or (n < relaxed and not is_strict)
-                    missed = short_cost[tally] * max(0.0, lower_bound[tally, day] - total)
-                    short += missed
-                    if n < relaxed and day < days - 1:
-                        owed += short_cost[tally] * max(0.0, final_minimum[n] - total)
-                    if n < relaxed:
-                        relaxed_short += missed
-                i = counts[1, count, relaxed] - first.offset[day + 1]
-                j = counts[1, count, relaxed + 1] - second.offset[day + 1]
-                if not fits:
-                    continue
-                owed += first.short_cost * max(0, -i) + second.short_cost * max(0, -j)
-                step = step_cost[now, option]
-                true_cost[1, count] = true_cost[0, label] + cost[day, option] + step + short
-                so_far = charged_cost[0, label] + charged[day, option] + step
-                charged_cost[1, count] = so_far + short
-                rank[count] = (
-                    so_far + relaxed_short + owed + table[day + 1, reached, max(j, 0), max(i, 0)]
-                )
-                state[1, count], key[count], origin[count] = reached, code, label * options + option
-                count += rank[count] < np.inf
-        beam_size = 0
-        while beam_size < width:
-            best = -1
-            for n in range(count):
-                if rank[n] < np.inf and (best < 0 or rank[n] < rank[best]):
-                    best = n
-            if best < 0:
-                break
-            for n in range(count):
-                if key[n] == key[best]:
-                    rank[n] = np.inf
-            state[0, beam_size], path[day, beam_size] = state[1, best], origin[best]
-            true_cost[0, beam_size], charged_cost[0, beam_size] = (
-                true_cost[1, best],
-                charged_cost[1, best],
-            )
-            for n in range(size):
-                counts[0, beam_size, n] = counts[1, best, n]
-            beam_size += 1
-        if not beam_size:
-            return np.zeros(days, np.int64), np.inf
-    label = int(true_cost[0, :beam_size].argmin())
-    total_paid, line = true_cost[0, label], np.zeros(days, np.int64)
-    for day in range(days - 1, -1, -1):
-        label, line[day] = path[day, label] // options, path[day, label] % options
-    return line, total_paid
+        for option in range(options):
+            cost[day, option] = arrays.cost[provider, day, option] + prices[day, option]
+        for at in range(len(relaxed.tallies)):
+            if relaxed.multipliers[at]:
+                for option in range(options):
+                    amount = arrays.amount[relaxed.tallies[at], day, option]
+                    cost[day, option] += relaxed.multipliers[at] * amount
+    fill_table(arrays, provider, cost, first, second, table, planes)
+    least_cost, best = best_counts(arrays, provider, relaxed)
+    bound = float(table[second.below * (first.below + first.width + first.above) + first.below])
+    for at in range(len(least_cost)):
+        bound += least_cost[at]
+
+    line, is_found, total, uses_beam = np.zeros(days, np.int64), False, np.inf, False
+    followed = np.zeros(len(least_cost) + 2, np.int64)
+    for attempt in range(2 if bound < np.inf else 0):
+        uses_beam = attempt == 1
+        width = 1 + attempt * (_BEAM - 1)
+        found, counts, is_there = beam_search(
+            arrays, provider, cost, first, second, table, planes, relaxed, width, uses_beam
+        )
+        for at in range(0 if uses_beam else len(counts)):
+            followed[at] = counts[at]
+        found_cost = line_cost(arrays, provider, found) if is_there else np.inf
+        for day in range(days):
+            found_cost += prices[day, found[day]]
+        if found_cost < total or (is_there and not keeps_all):
+            line, is_found, total = found, True, found_cost
+        if not keeps_all or total <= bound + 0.01 * scale:
+            break
+    for at in range(len(least_cost) if bound < np.inf else 0):
+        if relaxed.is_charged[at]:
+            wanted = min(max(followed[at], best[at, 0]), best[at, 1])
+            step = 0.02 * scale * min(max((followed[at] - wanted) / math.sqrt(wanted + 1), -1), 2)
+            lowest, highest = relaxed.slopes[at, 0], relaxed.slopes[at, 1]
+            relaxed.multipliers[at] = min(max(relaxed.multipliers[at] + step, lowest), highest)
+    return line, is_found, total, bound, uses_beam

@@ -5,11 +5,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from telesched_pipeline.rostering.inputs.workbooks.reading import FACILITY, SHIFT, Reading, listed
+from telesched_pipeline.rostering.inputs.workbooks.reading import (
+    FACILITY,
+    SHIFT,
+    Reading,
+    listed,
+    refuse_skill_mark,
+)
 
 
 def read_site_shifts(
-    coverage: Path, volumes: Path, month: pd.Period, reading: Reading
+    coverage: Path, volumes: Path | None, month: pd.Period, reading: Reading
 ) -> tuple[pd.DataFrame, set[str]]:
     """Every site-shift to cover with its baseline volume, and every facility named."""
     cells = reading.cells(
@@ -18,6 +24,7 @@ def read_site_shifts(
     text = cells.text
     facility = text["facility"].where(text["facility"] != "").ffill()
     cells.complain("facility", facility.isna(), "needs a name")
+    refuse_skill_mark(cells)
     shift = reading.shifts(cells)
     length = month.days_in_month
     days = text["dates"].map(lambda cell: day_numbers(cell, length))
@@ -31,16 +38,23 @@ def read_site_shifts(
     rows = rows.explode("number").dropna().drop_duplicates()
     rows["date"] = month.start_time + pd.to_timedelta(rows["number"].astype(int) - 1, "D")
 
-    known = _read_volumes(volumes, reading)
+    known = _read_volumes(volumes, reading) if volumes else {}
     pairs = list(zip(rows["facility"], rows["shift"], strict=True))
     reading.warn(
         "covered_shift_has_volume",
         "Covered shifts with no volume count as 0 consults",
-        [" ".join(pair) for pair in sorted(set(pairs) - known.keys())],
+        [" ".join(pair) for pair in sorted(set(pairs) - known.keys()) if volumes],
+    )
+    reading.warn(
+        "volume_names_a_facility",
+        "The volume file names sites that the coverage file lacks; check for misspellings",
+        sorted({name for name, _ in known} - set(facility)),
     )
     rows["baseline"] = [known.get(pair, 0.0) for pair in pairs]
     site_shifts = rows[["facility", "date", "shift", "baseline"]].reset_index(drop=True)
-    return site_shifts.assign(need=1, one_site=False), set(facility.dropna())
+    return site_shifts.assign(need=1, one_site=False, skill="", ideal=float("nan")), set(
+        facility.dropna()
+    )
 
 
 def day_numbers(text: str, last: int) -> list[int] | None:
