@@ -77,7 +77,9 @@ def _inherited(
             rows = rows[~(rows["time"] >= part.rows()["time"].min())]  # these are derived again
     if len(rows):
         now = datetime.now(UTC).isoformat(timespec="seconds")
-        file = SeenFile(feed.folder, INHERITED, "inherited", 0, now, state="inherited")
+        file = SeenFile(
+            feed.folder, INHERITED, f"inherited-{feed.folder}", 0, now, state="inherited"
+        )
         kept.put(file.stored_name, "format1", lambda _: {table.name: rows.reset_index(drop=True)})
         yield file
 

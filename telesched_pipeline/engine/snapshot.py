@@ -69,7 +69,8 @@ class Snapshot:
     def stray(self) -> Stray | None:
         """A file that took the site ahead of its feed, and has been deleted since.
 
-        It holds the last days of census, after a hole that a later file has begun to fill.
+        It holds the last days of census, after a hole that a later file has begun to fill, and
+        it lacks most of the site's units.
         """
         by_file = self.inbox.days_by_file(CENSUS.name)
         gone = [file for file in by_file if file.state in ("archived", "overwritten")]
@@ -78,9 +79,14 @@ class Snapshot:
         suspect = max(gone, key=lambda file: by_file[file][-1])
         ends, at = [days[-1] for days in by_file.values()], list(by_file).index(suspect)
         before, after = max(ends[:at], default=None), max(ends[at + 1 :], default=None)
-        if before and after and before < after < by_file[suspect][0]:
-            return Stray(suspect, after + timedelta(1), by_file[suspect][-1])
-        return None
+        if not (before and after and before < after < by_file[suspect][0]):
+            return None
+        usual, ahead = (
+            set(self.inbox.rows(CENSUS.name, days)["unit"]) for days in ([before], by_file[suspect])
+        )
+        if 2 * len(usual & ahead) >= len(usual):  # a real export, and a late one behind it
+            return None
+        return Stray(suspect, after + timedelta(1), by_file[suspect][-1])
 
     def is_stray(self, day: date) -> bool:
         return bool(self.stray and self.stray.first <= day <= self.stray.last)

@@ -135,6 +135,15 @@ def test_the_kept_rows_of_an_archived_file_are_never_lost_in_silence(root):
     assert readings(root) == BOTH_UNITS
 
 
+@pytest.mark.parametrize(("units", "last_day"), [("AB", 5), (["Test Ward"], 4)])
+def test_a_late_file_takes_the_site_back_only_past_a_deleted_stray(root, units, last_day):
+    write(root, "ahead.csv", {("2025-03-05 10:00", unit): 30 for unit in units})
+    load(root)
+    (root / "inbox/census/ahead.csv").unlink()
+    write(root, "late.csv", {("2025-03-04 10:00", unit): 30 for unit in "AB"})
+    assert load(root).last_day == date(2025, 3, last_day)
+
+
 def test_files_that_no_input_reads_are_named(root):
     (root / "inbox/censsus").mkdir()
     for name in ("censsus/march.csv", "april.csv"):
