@@ -5,6 +5,8 @@ from typing import Literal
 
 # A failing row holds its whole day back, is left out of it, or is only reported.
 Severity = Literal["block", "set_aside", "warn"]
+# The finding that part of an input was not used.
+ALL_IS_USED = "all_is_used"
 
 
 @dataclass(frozen=True)

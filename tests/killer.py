@@ -24,7 +24,7 @@ def run_and_die(site, moment, count):
     """`open` and `os.rename` are those of a draft file; `commit` is one of Dagster's database."""
 
     def die_if_due(*_):
-        partitions = [p for p in site.glob("lake/*/*.parquet") if p.parent.name != "outbox"]
+        partitions = [p for p in site.glob("lake/[!_]*/*.parquet") if p.parent.name != "outbox"]
         if len(partitions) >= count:
             os.kill(os.getpid(), signal.SIGKILL)
 

@@ -14,13 +14,13 @@ import pandas as pd
 import pyarrow as pa
 
 from telesched_pipeline.clock import days_between, unbroken_ranges
-from telesched_pipeline.engine.pipeline import ALL_IS_USED, Pipeline
+from telesched_pipeline.engine.pipeline import Pipeline
 from telesched_pipeline.engine.retention import prune
 from telesched_pipeline.engine.stage import Stage
 from telesched_pipeline.engine.watch import UNREADABLE, track_quarantine
 from telesched_pipeline.errors import DamagedFileError, InputError
 from telesched_pipeline.files import hashes_by_day
-from telesched_pipeline.findings import Finding
+from telesched_pipeline.findings import ALL_IS_USED, Finding
 from telesched_pipeline.lake.store import Record
 from telesched_pipeline.page.tables import OUTBOX
 from telesched_pipeline.quality.alerts import Alert, warning_alerts

@@ -15,6 +15,7 @@ from telesched_pipeline.engine.stage import Stage, all_stages
 from telesched_pipeline.engine.step import Step, Window
 from telesched_pipeline.errors import DamagedFileError
 from telesched_pipeline.files import code_version, digest, write_whole
+from telesched_pipeline.findings import ALL_IS_USED
 from telesched_pipeline.lake.store import SO_FAR, Provenance, Record
 from telesched_pipeline.page.tables import OUTBOX
 from telesched_pipeline.quality.alerts import Alert
@@ -22,7 +23,6 @@ from telesched_pipeline.quality.health import Check, Health
 from telesched_pipeline.quality.suites import suite_text
 
 ABSENT = "absent"
-ALL_IS_USED = "all_is_used"
 
 
 def unused_alert(folder: str, text: str) -> Alert:

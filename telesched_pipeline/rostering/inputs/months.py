@@ -2,7 +2,7 @@
 
 import functools
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -11,6 +11,8 @@ import pandas as pd
 from telesched_pipeline.config import MONTH_PATTERN, InputSettings, Settings, load_toml
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.files import digest, file_digest
+from telesched_pipeline.findings import ALL_IS_USED, Finding
+from telesched_pipeline.reading import notes
 from telesched_pipeline.reading.containers import visible_files
 from telesched_pipeline.rostering.inputs.workbooks import (
     Workbooks,
@@ -116,5 +118,12 @@ def _own_month(folder: MonthFolder, day: date) -> str:
 
 @functools.lru_cache(maxsize=4)
 def _read(folder: MonthFolder, month: str) -> Workbooks:
-    """Four assets read the same files; the key holds their content hash."""
-    return read_workbooks(folder.folder, month, folder.rules, folder.settings)
+    """Four assets read the same files; the key holds their content hash.
+
+    What was not used joins the warnings, so that it is told however often the files are asked for.
+    """
+    with notes.collecting() as unused:
+        books = read_workbooks(folder.folder, month, folder.rules, folder.settings)
+    texts = [text.replace(f"{folder.folder}/", "") for text in unused]
+    passed_over = [Finding(ALL_IS_USED, "warn", 1, text) for text in texts]
+    return replace(books, warnings=[*books.warnings, *passed_over])
