@@ -94,8 +94,8 @@ def census_frame(first="2025-03-01", last="2025-03-19", units=("East", "West"), 
 def as_table(frame, clock, table=CENSUS):
     """Wall-clock rows as the reader would give them."""
     times = clock.instants(frame["time"], ~frame.duplicated(["time", "unit"]))
-    rows = frame.assign(time=times, day=clock.day_of(times), readings=1, implied_census=np.nan)
-    return table.conform(rows)
+    rows = frame.assign(time=times, day=clock.day_of(times), readings=1)
+    return table.conform(rows.reindex(columns=table.schema.names))
 
 
 def make_site(root, census=None, settings=QUICK):

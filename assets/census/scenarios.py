@@ -7,6 +7,7 @@ import pandas as pd
 from telesched_pipeline.census import status
 from telesched_pipeline.census.scenarios import generators
 from telesched_pipeline.census.scenarios.history import History
+from telesched_pipeline.census.scenarios.matching import shift_quantiles
 from telesched_pipeline.census.scenarios.nurses import summarise, with_nurses
 from telesched_pipeline.census.tables import scenarios as tables
 from telesched_pipeline.engine.stage import Read, gated_asset
@@ -50,16 +51,25 @@ def scenario_model(step: Step) -> pd.DataFrame:
 @gated_asset(
     tables.SCENARIOS,
     expires=True,
-    reads={**_HISTORY, "unit_status": Read(), "forecast_status": Read(), "scenario_model": Read()},
+    reads={
+        **_HISTORY,
+        **dict.fromkeys(
+            ("unit_status", "forecast_status", "forecast_path", "scenario_model"), Read()
+        ),
+    },
     settings=_SETTINGS,
 )
 def scenarios(step: Step) -> pd.DataFrame:
-    """Joint 21-day paths of shift census across the open units, with the nurses each needs."""
+    """Joint 21-day paths of shift census that follow the forecast, with the nurses each needs."""
     ratios = step.read("unit_status").set_index("unit")["patients_per_nurse"]
     usable = step.read("forecast_status")
     history = _history(step, step.day, status.open_units(usable))
     generator = generators.Generator(*step.read("scenario_model").iloc[0][["model", "state"]])
-    paths = history.frame(generator.sample(history, step.settings.scenarios))
+    settings, hours = step.settings.scenarios, step.settings.nursing.shifts(step.clock.daily)
+    forecast = shift_quantiles(
+        step.read("forecast_path"), history, settings.days, hours, step.clock
+    )
+    paths = history.frame(generator.sample(history, settings, forecast))
     return with_nurses(status.emptied_once_closed(paths, usable), ratios)
 
 

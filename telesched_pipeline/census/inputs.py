@@ -1,8 +1,10 @@
-"""The census branch's inputs: three feeds of readings, and the list of units."""
+"""The census branch's inputs: three feeds of readings, the list of units, and bookings."""
 
 from telesched_pipeline.census.adt import feed as adt_feed
+from telesched_pipeline.census.bookings import read_bookings
 from telesched_pipeline.census.readings import read_feed
 from telesched_pipeline.census.tables import feeds as tables
+from telesched_pipeline.census.tables.planned import PLANNED_ARRIVALS, PLANNED_HISTORY
 from telesched_pipeline.census.units import read_units
 from telesched_pipeline.reading.inputs import Feed, TableInput
 
@@ -31,4 +33,15 @@ UNITS = TableInput(
     read=lambda path, options: read_units(path, options.settings.input),
     key=("unit",),
     template="unit,hospital,capacity,acuity\n4 West,General,32,med_surg\n",
+)
+PLANNED = TableInput(
+    folder="planned",
+    table=PLANNED_HISTORY,
+    read=lambda path, options: read_bookings(path, options.clock.zone, options.settings.input),
+    key=PLANNED_HISTORY.key,
+    history_tables=(PLANNED_HISTORY.name, PLANNED_ARRIVALS.name),
+    template=(
+        "time,unit,kind,patients,booked_at,cancelled_at\n"
+        "2025-01-09 07:30,4 West,surgery,1,2025-01-02 14:10,\n"
+    ),
 )

@@ -3,91 +3,97 @@
 A forecast has two rows of features. Everything in the origin's row is known. In the target's
 row, a feature is known if its declared lead is at least the horizon: the calendar always, a
 lag of 24 up to 24 steps ahead, and a window that ends at the target never.
+
+The filter trusts the declarations. `leakage_check` tests them by experiment.
 """
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
+import numpy as np
 import pandas as pd
 
-from telesched_pipeline.census.sql import sql_models
-from telesched_pipeline.census.tables.features import ALL_FEATURES, HOURLY_CENSUS, Feature
+from telesched_pipeline.census.planned import PLANNED_FEATURES
+from telesched_pipeline.census.sql import sql_features
+from telesched_pipeline.census.tables.features import Feature
 from telesched_pipeline.clock import Clock
-from telesched_pipeline.config import Settings
+from telesched_pipeline.forecasting.panel import Array
+from telesched_pipeline.forecasting.signals import declared_signals
 
 TARGET = "target_"
 KEY = ["unit", "step"]
 
+# The values of each input, by its name, with an element for each forecast.
+Inputs = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class FeatureRows:
+    """SQL features as arrays, with a row per step from `first` and a column per unit."""
+
+    first: int
+    arrays: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, frames: Sequence[pd.DataFrame], units: Sequence[str]) -> Self:
+        """From frames of unit, step and some features. One that is null throughout is left out."""
+        frames = [frame for frame in frames if len(frame)]
+        first = min((int(frame["step"].min()) for frame in frames), default=0)
+        last = max((int(frame["step"].max()) for frame in frames), default=-1)
+        arrays: dict[str, Array] = {}
+        for frame in frames:
+            columns = pd.Index(units).get_indexer(frame["unit"])
+            is_kept = columns >= 0
+            cells = frame["step"].to_numpy(int)[is_kept] - first, columns[is_kept]
+            for name in (feature.name for feature in sql_features()):
+                if name in frame and frame[name].notna().any():
+                    if name not in arrays:
+                        arrays[name] = np.full((last + 1 - first, len(units)), np.nan, np.float32)
+                    arrays[name][cells] = frame[name].to_numpy(np.float32)[is_kept]
+        return cls(first, arrays)
+
+    def at(self, features: Sequence[Feature], steps: Array, units: Array) -> Inputs:
+        """Those of the features that are held, at each pair of step and column; NaN outside."""
+        length = len(next(iter(self.arrays.values()), ()))
+        is_inside = (steps >= self.first) & (steps < self.first + length)
+        rows = np.where(is_inside, steps - self.first, 0)
+        return {
+            name: np.where(is_inside, self.arrays[name][rows, units], np.float32("nan"))
+            for name in (feature.name for feature in features)
+            if name in self.arrays
+        }
+
+
+def derived_features(clock: Clock) -> list[Feature]:
+    """The features that are computed in Python for an origin and a horizon, known at the origin."""
+    signals = declared_signals(clock.daily).items()
+    return [*(Feature(name, "number", text, 0) for name, text in signals), *PLANNED_FEATURES]
+
 
 def known_at_target(horizon: int, clock: Clock) -> list[Feature]:
-    return [feature for feature in ALL_FEATURES if feature.lead(clock) >= horizon]
+    return [feature for feature in sql_features() if feature.lead(clock) >= horizon]
 
 
 def visible(
-    origins: pd.DataFrame, targets: pd.DataFrame, horizon: int, clock: Clock
-) -> pd.DataFrame:
-    """For each row of `origins`, the features that a forecast of `horizon` steps may use.
+    rows: FeatureRows, derived: Inputs, steps: Array, units: Array, horizon: int, clock: Clock
+) -> Inputs:
+    """The inputs that a forecast of `horizon` steps may use, from each origin step and unit.
 
-    Either frame may hold any subset of the features. The result is indexed by unit and step.
+    A value that has no declaration does not pass.
     """
-    at_origin = [feature.name for feature in ALL_FEATURES if feature.name in origins]
-    at_target = [f.name for f in known_at_target(horizon, clock) if f.name in targets]
-    ahead = targets[at_target].add_prefix(TARGET)
-    ahead = ahead.assign(unit=targets["unit"], step=targets["step"] - horizon)
-    return origins[KEY + at_origin].merge(ahead, on=KEY, how="left").set_index(KEY)
+    at_target = rows.at(known_at_target(horizon, clock), steps + horizon, units)
+    return {
+        **rows.at(sql_features(), steps, units),
+        **{TARGET + name: values for name, values in at_target.items()},
+        **{f.name: derived[f.name] for f in derived_features(clock) if f.name in derived},
+    }
 
 
-def calendar_rows(
-    grid: pd.DataFrame, first: int, last: int, clock: Clock, settings: Settings
-) -> pd.DataFrame:
-    """The calendar for every unit from step `first` to `last`, which may lie ahead."""
-    steps = clock.frame(first, last)[["day", "time", "step"]]
-    blank = steps.merge(grid[["unit"]].drop_duplicates(), how="cross")
-    empty = blank.reindex(columns=HOURLY_CENSUS.schema.names)
-    return blank.merge(_run("calendar", empty, blank, clock, settings), on=["day", "step"])
-
-
-def target_rows(
-    grid: pd.DataFrame, first: int, last: int, clock: Clock, settings: Settings
-) -> pd.DataFrame:
-    """The calendar and the lags for every unit from step `first` to `last`."""
-    rows = calendar_rows(grid, first, last, clock, settings)
-    extended = pd.concat([grid, rows[["day", "time", *KEY]]], ignore_index=True).drop_duplicates(
-        KEY
-    )
-    return rows.merge(_run("census_lags", extended, rows, clock, settings), on=["day", *KEY])
-
-
-def _run(
-    name: str, grid: pd.DataFrame, steps: pd.DataFrame, clock: Clock, settings: Settings
-) -> pd.DataFrame:
-    days = steps["day"].min().date(), steps["day"].max().date()
-    return sql_models()[name].run({"hourly_census": grid}, clock, settings, *days)
-
-
-def inputs_at_last_reading(
-    features: pd.DataFrame, grid: pd.DataFrame, clock: Clock, settings: Settings
-) -> pd.DataFrame:
-    """What each horizon sees, from one day's features: a row per value, with when it was known.
-
-    The origin is the day's last step with any reading. Units silent for too long are left out.
-    """
-    if features.empty:
-        return pd.DataFrame()
-    read = features.dropna(subset="census")
-    origin = int((read if len(read) else features)["step"].max())
-    max_silent_steps = settings.forecast.max_silent_hours * clock.steps_per_day // 24
-    origins = features[
-        (features["step"] == origin) & (features["steps_since_reading"] <= max_silent_steps)
-    ]
-    horizons = settings.forecast.horizons(clock.daily)
-    targets = target_rows(grid, origin + 1, origin + horizons[-1], clock, settings)
-    parts = []
-    for horizon in horizons:
-        ages = {f.name: f.lead(clock) for f in ALL_FEATURES}
-        ages |= {TARGET + name: lead - horizon for name, lead in ages.items()}
-        wide = visible(origins, targets, horizon, clock).astype(float)
-        part = wide.melt(var_name="feature", ignore_index=False).reset_index()
-        known = origin - part["feature"].map(ages).astype(float).replace(math.inf, math.nan)
-        parts.append(part.assign(horizon=horizon, known_at=clock.time_of(known.dropna())))
-    inputs = pd.concat(parts, ignore_index=True)
-    return inputs.assign(origin=clock.time_of(inputs["step"]))
+def ages(horizon: int, clock: Clock) -> dict[str, float]:
+    """How many steps before the origin each input was known; NaN for the calendar."""
+    leads = {feature.name: feature.lead(clock) for feature in sql_features()}
+    leads |= {TARGET + name: lead - horizon for name, lead in leads.items()}
+    leads |= {feature.name: feature.lead(clock) for feature in derived_features(clock)}
+    return {name: lead if math.isfinite(lead) else math.nan for name, lead in leads.items()}

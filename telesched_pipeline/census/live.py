@@ -1,14 +1,72 @@
-"""One day's forecasts, from the week's models."""
+"""One day's inputs and forecasts, from the week's models."""
 
 import pandas as pd
 
-from telesched_pipeline.census.leakage import calendar_rows
-from telesched_pipeline.census.panel import CensusPanel
+from telesched_pipeline.census.leakage import ages
+from telesched_pipeline.census.panel import CensusPanel, features_in_use
+from telesched_pipeline.census.path import seasonal_course
+from telesched_pipeline.census.sql import rows_ahead
 from telesched_pipeline.census.status import to_forecast
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.forecasting.calibration import chance_of_reaching
-from telesched_pipeline.forecasting.predict import Trained, predict
+from telesched_pipeline.forecasting.predict import Trained, predict, rows_of
+
+
+def panel_at(
+    last: int,
+    grid: pd.DataFrame,
+    features: pd.DataFrame,
+    planned: pd.DataFrame | None,
+    clock: Clock,
+    settings: Settings,
+) -> CensusPanel:
+    """The panel up to step `last`, with what is known of the steps that are forecast from it."""
+    grid, features = grid[grid["step"] <= last], features[features["step"] <= last]
+    longest = settings.forecast.horizons(clock.daily)[-1]
+    ahead = rows_ahead(grid, longest, clock, settings, features_in_use(clock))
+    return CensusPanel.of(grid, [features, ahead], clock, planned)
+
+
+def last_origins(day: pd.DataFrame, clock: Clock, settings: Settings) -> pd.DataFrame:
+    """One day's rows at its last step with any reading, without the units silent for too long."""
+    read = day.dropna(subset="census")
+    origin = (read if len(read) else day)["step"].max()
+    max_silent_steps = settings.forecast.max_silent_hours * clock.steps_per_day // 24
+    return day[(day["step"] == origin) & (day["steps_since_reading"] <= max_silent_steps)]
+
+
+def inputs_at_last_reading(
+    features: pd.DataFrame,
+    grid: pd.DataFrame,
+    planned: pd.DataFrame | None,
+    clock: Clock,
+    settings: Settings,
+) -> pd.DataFrame:
+    """What each horizon sees, from one day's features: a row per value, with when it was known.
+
+    The steps between the horizons get only their `base`, which shapes the forecast path.
+    """
+    latest = last_origins(features, clock, settings)
+    if latest.empty:
+        return pd.DataFrame()
+    origin, units = int(latest["step"].max()), latest["unit"].to_numpy()
+    panel = panel_at(origin, grid, features, planned, clock, settings)
+    rows = rows_of(panel, latest)
+    horizons = settings.forecast.horizons(clock.daily)
+    course = seasonal_course(panel, rows, horizons[-1])
+    parts = [course[~course["horizon"].isin(horizons)].rename(columns={"base": "value"})]
+    parts[0] = parts[0].assign(feature="base", known=origin)
+    for horizon in horizons:
+        wide = pd.DataFrame(panel.visible(rows, horizon), dtype=float).assign(unit=units)
+        part = wide.melt("unit", var_name="feature")
+        known = origin - part["feature"].map(ages(horizon, clock))
+        parts.append(part.assign(horizon=horizon, known=known))
+    inputs = pd.concat(parts, ignore_index=True)
+    return inputs.assign(
+        origin=clock.time_of(pd.Series([origin]))[0],
+        known_at=clock.time_of(inputs["known"].dropna()),
+    )
 
 
 def origins(inputs: pd.DataFrame, status: pd.DataFrame, clock: Clock) -> pd.DataFrame:
@@ -20,19 +78,19 @@ def origins(inputs: pd.DataFrame, status: pd.DataFrame, clock: Clock) -> pd.Data
 
 def forecast(
     origins: pd.DataFrame,
-    grid: pd.DataFrame,
-    features: pd.DataFrame,
+    inputs: pd.DataFrame,
+    panel: CensusPanel,
     trained: Trained,
-    clock: Clock,
     settings: Settings,
 ) -> pd.DataFrame:
+    """Every model's forecasts from the filter's `inputs`.
+
+    The panel gives the history that sequence models read, and the errors since the week began.
+    """
     if origins.empty:
         return origins
-    now, longest = int(origins["step"].max()), settings.forecast.horizons(clock.daily)[-1]
-    ahead = calendar_rows(grid, now + 1, now + longest, clock, settings)
-    return predict(
-        CensusPanel.of(grid, features, clock, ahead), origins, trained, settings.forecast
-    )
+    at_horizons = inputs[inputs["horizon"].isin(settings.forecast.horizons(panel.clock.daily))]
+    return predict(panel.with_inputs(at_horizons), origins, trained, settings.forecast)
 
 
 def with_capacity(forecasts: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:

@@ -1,52 +1,86 @@
-"""Census as a forecasting panel, with the SQL features behind the leakage filter."""
+"""Census as a forecasting panel, whose models get their inputs from the leakage filter."""
 
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from telesched_pipeline.census.leakage import KEY, visible
-from telesched_pipeline.census.tables.features import ALL_FEATURES
+from telesched_pipeline.census import leakage
+from telesched_pipeline.census.design import design
+from telesched_pipeline.census.leakage import KEY, FeatureRows, Inputs
+from telesched_pipeline.census.planned import Bookings
+from telesched_pipeline.census.sql import sql_features
 from telesched_pipeline.clock import Clock
-from telesched_pipeline.forecasting.panel import Panel, Rows
+from telesched_pipeline.forecasting.panel import Design, Panel, Rows
+from telesched_pipeline.forecasting.signals import signals_of
 
-# The models compute lags and means from the series without its seasons.
-_SKIPPED = ("census", "last_census", "season_mean", "early_season_mean")
-FEATURES_IN_USE = [f.name for f in ALL_FEATURES if f.name not in _SKIPPED and "_lag_" not in f.name]
+# Neighbouring lags say much the same, and every input adds noise, so the models read only these.
+_HOURLY_LAGS = (24, 48, 72, 168)
+_DAILY_LAGS = (7, 14, 21, 28)
+
+
+def features_in_use(clock: Clock) -> list[str]:
+    """The SQL features that the models read."""
+    lags = [f"census_lag_{lag}" for lag in (_DAILY_LAGS if clock.daily else _HOURLY_LAGS)]
+    names = [feature.name for feature in sql_features()]
+    return [name for name in names if name in lags or not name.startswith("census_lag_")]
+
+
+def columns_in_use(clock: Clock) -> list[str]:
+    return ["day", "time", *KEY, *features_in_use(clock)]
 
 
 @dataclass(frozen=True)
 class CensusPanel(Panel):
-    COLUMNS: ClassVar[list[str]] = ["day", *KEY, "census", *FEATURES_IN_USE]
+    features: FeatureRows
+    bookings: Bookings | None = None
+    # The filter's published output by origin step and horizon, with a row per unit. From such an
+    # origin, the models read these values.
+    filtered: Mapping[tuple[int, int], pd.DataFrame] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls,
         grid: pd.DataFrame,
-        features: pd.DataFrame,
+        features: Sequence[pd.DataFrame],
         clock: Clock,
-        ahead: pd.DataFrame | None = None,
+        planned: pd.DataFrame | None = None,
     ) -> Self:
-        """`ahead` has the feature rows of later steps (see `leakage.calendar_rows`)."""
+        """`features` has the feature rows of the origins, and those of their targets."""
         wide = grid.pivot(index="step", columns="unit", values="census")
         first, last = (int(grid["step"].min()), int(grid["step"].max())) if len(grid) else (0, -1)
-        numbers = {unit: number for number, unit in enumerate(wide.columns)}
+        units, values = tuple(wide.columns), wide.reindex(range(first, last + 1)).to_numpy(float)
+        bookings = None if planned is None or planned.empty else Bookings.of(planned, units, clock)
+        return cls(clock, first, units, values, FeatureRows.of(features, units), bookings)
 
-        def slim(frame: pd.DataFrame) -> pd.DataFrame:
-            columns = [name for name in FEATURES_IN_USE if name in frame]
-            keys = {"unit": frame["unit"].map(numbers).astype(float), "step": frame["step"]}
-            return frame[columns].astype(np.float32).assign(**keys).dropna(subset="unit")
+    def with_inputs(self, inputs: pd.DataFrame) -> Self:
+        """The panel with the rows of the table `forecast_inputs` as its `filtered` values."""
+        inputs = inputs.assign(step=self.clock.step_of(inputs["origin"]))
+        wide = inputs.pivot(index=["step", "horizon", "unit"], columns="feature", values="value")
+        filtered = {
+            key: rows.droplevel(["step", "horizon"]).reindex(self.units).dropna(axis=1, how="all")
+            for key, rows in wide.groupby(["step", "horizon"])
+        }
+        return replace(self, filtered=filtered)
 
-        observed = slim(features)
-        targets = (
-            observed if ahead is None else pd.concat([observed, slim(ahead)]).drop_duplicates(KEY)
-        )
-        values = wide.reindex(range(first, last + 1)).to_numpy(float)
-        return cls(clock, first, tuple(numbers), values, observed, targets)
+    def visible(self, rows: Rows, horizon: int) -> Inputs:
+        """The inputs that the leakage filter lets this horizon see from each of the rows."""
+        steps, derived = self.first + rows.t, signals_of(self).at(rows, horizon)
+        if self.bookings and len(steps):
+            derived |= self.bookings.at(steps, rows.u, horizon)
+        inputs = leakage.visible(self.features, derived, steps, rows.u, horizon, self.clock)
+        for (step, filtered_horizon), published in self.filtered.items():
+            if filtered_horizon == horizon:
+                is_published = (steps == step) & published.notna().any(axis=1).to_numpy()[rows.u]
+                names = list(dict.fromkeys([*inputs, *published]))
+                values = published.reindex(columns=names).to_numpy()[rows.u]
+                for column, name in enumerate(names):
+                    computed = inputs.get(name, np.nan)
+                    inputs[name] = np.where(is_published, values[:, column], computed)
+        return inputs
 
-    def visible(self, rows: Rows, horizon: int) -> pd.DataFrame:
-        """The SQL features that the leakage filter lets this horizon see."""
-        keys = pd.DataFrame({"unit": rows.u.astype(float), "step": self.first + rows.t})
-        origins = keys.merge(self.features, how="left", on=KEY)
-        return visible(origins, self.targets, horizon, self.clock).reset_index(drop=True)
+    def design(self, rows: Rows, horizon: int) -> Design:
+        units = np.array(self.units)[rows.u]
+        return design(self.visible(rows, horizon), units, horizon, self.clock)

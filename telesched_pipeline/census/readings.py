@@ -18,7 +18,7 @@ from telesched_pipeline.reading.notes import counted, note, unused
 from telesched_pipeline.reading.sheets import Sheet
 from telesched_pipeline.reading.subgroups import with_subgroups_added
 from telesched_pipeline.reading.totals import without_measures, without_totals
-from telesched_pipeline.reading.values import Cells
+from telesched_pipeline.reading.values import BLANKS, Cells
 
 EVERY_UNIT = "*"
 # A file shows that it is daily census by so many days, and this share of readings at one hour.
@@ -52,6 +52,8 @@ HEADERS = {
     "transfers_out": ("transfers_out", "total_transfers_out"),
     "ed_census": ("ed_census",),
     "scheduled_surgeries": ("scheduled_surgeries", "surgeries"),
+    "discharge_orders": ("discharge_orders", "dc_orders", "total_dc_orders"),
+    "is_holiday": ("is_holiday", "holiday_flag"),
     "hospital": ("hospital", "facility", "hospital_name", "facility_name"),
     "capacity": ("capacity", "beds", "staffed_beds"),
     "acuity": ("acuity", "level_of_care"),
@@ -140,14 +142,15 @@ def _rows(
         without_measures(cells, of_unit, columns[0])
         without_totals(cells, of_unit, columns[0], when)
     units = cells.names(of_unit) if of_unit in cells.text else EVERY_UNIT
-    values = {column: cells.numbers(column) for column in columns}
+    values = {column: _values(cells, column) for column in columns}
     wall, instants = cells.times_or_dates(when, zone)
     rows = pd.DataFrame({"wall": wall, "stamp": instants, "unit": units, **values})
-    # A sheet may list the days to come, with nothing filled in yet.
-    cells.plausible(when, wall.where(rows[columns].notna().any(axis=1)), today)
+    # A sheet may list the days to come, with nothing filled in yet but their holidays.
+    readings = [column for column in columns if column != "is_holiday"]
+    cells.plausible(when, wall.where(rows[readings].notna().any(axis=1)), today)
     rows = cells.usable(rows)
     is_due = rows["wall"].dt.normalize() <= pd.Timestamp(today)
-    rows = rows[is_due | rows[columns].notna().any(axis=1)]
+    rows = rows[is_due | rows[readings].notna().any(axis=1)]
     if "hospital" in cells.text and of_unit != "hospital":
         hospitals = cells.text["hospital"][rows.index]
         if "unit" in cells.text and "unit" not in cells.settings.columns.get(feed.folder, {}):
@@ -158,6 +161,14 @@ def _rows(
         # It does not name the series, but it may be all that tells two rows apart.
         cells.unused = cells.unused.assign(**{cells.origins[0].headers["hospital"]: hospitals})
     return _without_drift(rows)
+
+
+def _values(cells: Cells, column: str) -> pd.Series:
+    if column != "is_holiday":
+        return cells.numbers(column)
+    is_given = ~cells.text[column].str.casefold().isin(BLANKS)
+    cells.text[column] = cells.text[column].where(is_given, "")
+    return cells.flags(column, blank=False).astype(float).where(is_given)
 
 
 def _without_drift(rows: pd.DataFrame) -> pd.DataFrame:

@@ -6,8 +6,8 @@ how much of its past the model needs; `source(name)` names a small table made fr
 """
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from importlib.resources import files
 from itertools import takewhile
@@ -16,7 +16,8 @@ import jinja2
 import pandas as pd
 import pyarrow as pa
 
-from telesched_pipeline.census.tables.features import FLOW_WINDOWS, FLOWS, LAGS
+from telesched_pipeline.census.tables import features
+from telesched_pipeline.census.tables.features import Feature
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.discovery import declared
@@ -24,7 +25,12 @@ from telesched_pipeline.lake.contract import Table, to_frame
 
 _TABLES = {table.name: table for table in declared(f"{__package__}.tables", Table)}
 _LAYERS = ("staging", "features", "marts")
-_SETTINGS_OF_SOURCE = {"holidays": "calendar", "shifts": "nursing", "ratios": "nursing"}
+_SETTINGS_OF_SOURCE = {
+    "holidays": "calendar",
+    "shifts": "nursing",
+    "ratios": "nursing",
+    "stamps": "features",
+}
 
 
 @dataclass(frozen=True)
@@ -65,20 +71,28 @@ class SqlModel:
         settings: Settings,
         first: date,
         last: date,
+        only: Collection[str] | None = None,
     ) -> pd.DataFrame:
-        """The model's rows for those days. `inputs` must reach back as far as its refs ask."""
+        """The model's rows for those days. `inputs` must reach back as far as its refs ask.
+
+        With `only`, the features of other names are not computed.
+        """
         import duckdb
 
         start = first - timedelta(max(ref.days(clock) for ref in self.refs.values()))
         options = {"autoinstall_known_extensions": False, "enable_external_access": False}
         with duckdb.connect(config=dict(options)) as database:
             for name in self.refs:
-                database.register(name, _TABLES[name].to_arrow(_on(inputs[name], start, last)))
+                rows = _on(inputs[name], start, last)
+                database.register(name, _narrowed(_table(name), only).to_arrow(rows))
             for name in self.sources:
                 database.register(name, _source(name, clock, settings, start, last))
             relation = database.sql(_render(self.template, clock)[0])
-            frame = to_frame(relation.to_arrow_table())
-        return self.table.conform(_on(frame, first, last))
+            table = _narrowed(self.table, only)
+            columns = ", ".join(f'"{name}"' for name in table.schema.names)
+            of_days = relation.filter(f"day between date '{first}' and date '{last}'")
+            rows = of_days.project(columns).to_arrow_table().cast(table.schema)
+        return to_frame(rows.sort_by([(name, "ascending") for name in ("day", *table.key)]))
 
 
 @functools.cache
@@ -101,21 +115,65 @@ def build(
     settings: Settings,
     first: date,
     last: date,
+    only: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """A model's rows, after those of every model upstream that `known` lacks. Adds to `known`."""
     if name not in known:
         model = sql_models().get(name)
         if model is None:
             return _TABLES[name].empty()
-        inputs = {ref: build(ref, known, clock, settings, first, last) for ref in model.refs}
-        known[name] = model.run(inputs, clock, settings, first, last)
+        inputs = {ref: build(ref, known, clock, settings, first, last, only) for ref in model.refs}
+        known[name] = model.run(inputs, clock, settings, first, last, only)
     return known[name]
+
+
+def sql_features() -> list[Feature]:
+    """Every feature that the SQL models declare."""
+    return [column for column in _table("features").columns if isinstance(column, Feature)]
+
+
+def rows_ahead(
+    grid: pd.DataFrame,
+    steps: int,
+    clock: Clock,
+    settings: Settings,
+    only: Collection[str] | None = None,
+) -> pd.DataFrame:
+    """For the `steps` steps after the grid's last, the features that are known in advance."""
+    if grid.empty:
+        return grid
+    last = int(grid["step"].max())
+    units = grid.loc[grid["step"] == last, ["unit"]]
+    blank = clock.frame(last + 1, last + steps)[["day", "time", "step"]].merge(units, how="cross")
+    days = blank["day"].min().date(), blank["day"].max().date()
+    known = {"hourly_census": pd.concat([grid, blank], ignore_index=True)}
+    rows = blank[["unit", "step"]]
+    for name in sql_models()["features"].refs:
+        columns = [c for c in _table(name).columns if isinstance(c, Feature) and c.lead(clock) > 0]
+        if names := [c.name for c in columns if only is None or c.name in only]:
+            key = list(_table(name).key)
+            part = build(name, known, clock, settings, *days, only)
+            rows = rows.merge(part[key + names], how="left", on=key)
+    return rows
+
+
+def _table(name: str) -> Table:
+    model = sql_models().get(name)
+    return model.table if model else _TABLES[name]
+
+
+def _narrowed(table: Table, only: Collection[str] | None) -> Table:
+    if only is None:
+        return table
+    kept = [c for c in table.own_columns if not isinstance(c, Feature) or c.name in only]
+    return replace(table, own_columns=tuple(kept))
 
 
 def _on(frame: pd.DataFrame, first: date, last: date) -> pd.DataFrame:
     return frame[frame["day"].between(pd.Timestamp(first), pd.Timestamp(last))]
 
 
+@functools.cache
 def _render(
     template: str, clock: Clock
 ) -> tuple[str, dict[str, Ref], frozenset[str], dict[str, bool]]:
@@ -146,21 +204,31 @@ def _render(
         config=config,
         steps_per_day=clock.steps_per_day,
         season=clock.season,
-        lags=LAGS,
-        flows=FLOWS,
-        flow_windows=FLOW_WINDOWS,
+        lags=features.LAGS,
+        flows=features.FLOWS,
+        flow_windows=features.FLOW_WINDOWS,
+        contexts=features.CONTEXTS,
+        context_lags=features.CONTEXT_LAGS,
+        usual_steps=features.USUAL_STEPS,
     )
     return sql, refs, frozenset(sources), options
+
+
+@functools.lru_cache(maxsize=8)
+def _steps(clock: Clock, first: date, last: date) -> pa.Table:
+    """Made by pandas: DuckDB merges autumn's repeated hour, and cuts days at UTC midnight."""
+    steps = clock.frame_of_days(first, last)
+    return pa.Table.from_pandas(steps.assign(day=steps["day"].dt.date), preserve_index=False)
 
 
 def _source(name: str, clock: Clock, settings: Settings, first: date, last: date) -> pa.Table:
     nursing = settings.nursing
     if name == "clock":
-        # Made by pandas: DuckDB merges autumn's repeated hour and cuts days at UTC midnight.
-        steps = clock.frame_of_days(first, last)
-        return pa.Table.from_pandas(steps.assign(day=steps["day"].dt.date), preserve_index=False)
+        return _steps(clock, first, last)
     if name == "holidays":
         return pa.table({"day": pa.array(settings.calendar.holidays(first, last), pa.date32())})
+    if name == "stamps":
+        return pa.table({"counts_stamped_at": [settings.features.counts_stamped_at]})
     if name == "shifts":
         shifts = nursing.shifts(clock.daily)
         return pa.table({"shift": list(shifts), "hour": list(shifts.values())})

@@ -33,6 +33,9 @@ def backtest(
     horizons: Annotated[str, typer.Option(help="Steps ahead, such as 1,2,3.")] = "",
     table: Annotated[Series, typer.Option(help="What the file holds.")] = Series.census,
     models: Annotated[str, typer.Option(help="Such as linear,lightgbm,arima.")] = "",
+    planned: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Booked admissions and surgeries.")
+    ] = None,
     timezone: Timezone = "UTC",
     settings_file: SettingsFile = None,
 ) -> None:
@@ -43,7 +46,8 @@ def backtest(
     from telesched_pipeline import api
     from telesched_pipeline.files import write_whole
 
-    keep_input(out, file)
+    for given in filter(None, (file, planned)):
+        keep_input(out, given)
     with progress(f"Backtesting {file}"):
         result = api.backtest(
             file,
@@ -52,6 +56,7 @@ def backtest(
             every=every,
             horizons=_horizons(horizons) if horizons else None,
             models=[name.strip() for name in models.split(",")] if models else None,
+            planned=planned,
             settings=chosen_settings(settings_file, timezone),
         )
     write_whole(out, result.to_csv())

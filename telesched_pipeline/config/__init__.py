@@ -9,6 +9,7 @@ from telesched_pipeline.config.adt import AdtSettings
 from telesched_pipeline.config.appointments import AppointmentSettings
 from telesched_pipeline.config.base import Section, Zone, load_toml, validated
 from telesched_pipeline.config.calendar import CalendarSettings
+from telesched_pipeline.config.features import FeatureSettings
 from telesched_pipeline.config.float_pool import DeploymentSettings
 from telesched_pipeline.config.forecast import ForecastSettings
 from telesched_pipeline.config.input import InputSettings
@@ -42,8 +43,8 @@ __all__ = [
 
 # Each module here has a .toml file beside it, with its part of the file that `init` writes.
 _TEMPLATE_PARTS = (
-    "site", "input", "adt", "operations", "calendar", "screening", "forecast", "nursing",
-    "float_pool", "appointments", "supplies", "roster",
+    "site", "input", "adt", "operations", "calendar", "screening", "features", "forecast",
+    "nursing", "float_pool", "appointments", "supplies", "roster",
 )  # fmt: skip
 
 
@@ -57,6 +58,7 @@ class Settings(Section):
     adt: AdtSettings = AdtSettings()
     calendar: CalendarSettings = CalendarSettings.model_construct()  # `holidays` loads slowly
     screening: ScreeningSettings = ScreeningSettings()
+    features: FeatureSettings = FeatureSettings()
     forecast: ForecastSettings = ForecastSettings()
     scenarios: ScenarioSettings = ScenarioSettings()
     nursing: NursingSettings = NursingSettings()

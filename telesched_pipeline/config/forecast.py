@@ -81,7 +81,7 @@ class Monitor(Section):
 class ForecastSettings(Section):
     hourly_horizons: tuple[Horizon, ...] = Field((1, 2, 3, 4, 12, 24, 48, 72), min_length=1)
     daily_horizons: tuple[Horizon, ...] = Field((1, 3, 7, 14, 21), min_length=1)
-    models: tuple[str, ...] = ("linear", "lightgbm")
+    models: tuple[str, ...] = ("linear", "lightgbm", "autoregression")
     training_days: PositiveInt = 1095
     max_training_rows: PositiveInt = 60_000
     hourly_validation_days: PositiveInt = 56

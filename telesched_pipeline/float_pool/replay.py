@@ -1,17 +1,20 @@
 """Replay history day by day, making each decision with only what was known then."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
+from telesched_pipeline.census.backtest import daily_paths
 from telesched_pipeline.census.scenarios import generators
 from telesched_pipeline.census.scenarios.history import History
-from telesched_pipeline.clock import days_between, monday_of
-from telesched_pipeline.config import ScenarioSettings
+from telesched_pipeline.census.scenarios.matching import shift_quantiles
+from telesched_pipeline.census.sql import build
+from telesched_pipeline.clock import Clock, days_between, monday_of
+from telesched_pipeline.config import Settings
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.float_pool.call_in import call_in, likely_calls
 from telesched_pipeline.float_pool.measures import staffing_rows, summary
@@ -34,11 +37,20 @@ class Replay:
 
 
 def replay(
-    network: Network, history: History, settings: ScenarioSettings, first: date, last: date
+    network: Network,
+    feeds: Mapping[str, pd.DataFrame],
+    clock: Clock,
+    settings: Settings,
+    first: date,
+    last: date,
 ) -> Replay:
+    """Replay the days `first` to `last`. `feeds` has the census and any other feed, by table."""
+    span = feeds["census"]["day"].min().date(), feeds["census"]["day"].max().date()
+    census = build("shift_census", dict(feeds), clock, settings, *span)
+    history = History.of(census, network.shifts, span[1], settings.calendar.holidays(*span))
     notice = network.rules.notice_days
     start = monday_of(first - timedelta(notice))
-    if not history.until(start, settings.history_days).units:
+    if not history.until(start, settings.scenarios.history_days).units:
         raise InputError(
             f"the list for {first} is made on {start}, and needs a week of census before that;"
             " start later"
@@ -47,7 +59,8 @@ def replay(
         raise InputError(f"census ends on {history.last}, so the replay cannot reach {last}")
     contests: list[pd.DataFrame] = []
     plans = dict.fromkeys((PLANNED, "median plan"), as_listings())
-    for day, need in _needs(network, history, settings, days_between(start, last)[:-1], contests):
+    days = days_between(start, last)[:-1]
+    for day, need in _needs(network, history, feeds, clock, settings, days, contests):
         _log.debug("%s", day)
         median = Need(need.first, np.median(need.nurses, axis=0, keepdims=True))
         for (name, listings), assumed_need in zip(plans.items(), (need, median), strict=True):
@@ -77,21 +90,29 @@ def replay(
 def _needs(
     network: Network,
     history: History,
-    settings: ScenarioSettings,
+    feeds: Mapping[str, pd.DataFrame],
+    clock: Clock,
+    settings: Settings,
     days: list[date],
     contests: list[pd.DataFrame],
 ) -> Iterator[tuple[date, Need]]:
-    """Yield each day's need. The contest is held every few weeks, and adds to `contests`."""
-    generator = generators.Generator()
-    for elapsed, day in enumerate(days):
-        known = history.until(day, settings.history_days)
-        if elapsed % (7 * network.rules.replay_refit_weeks) == 0:
-            scores = generators.contest(known, settings)
-            generator = generators.train(generators.winner(scores, settings), known, settings)
+    """Yield each day's need, from scenarios that follow that day's forecast, as in a site.
+
+    The models are fitted and the contest is held every few weeks. Its scores go to `contests`.
+    """
+    scenarios, refit_days = settings.scenarios, 7 * network.rules.replay_refit_weeks
+    generator, hours = generators.Generator(), settings.nursing.shifts(clock.daily)
+    paths = daily_paths(dict(feeds), clock, settings, days, refit_days)
+    for elapsed, (day, path) in enumerate(zip(days, paths, strict=True)):
+        known = history.until(day, scenarios.history_days)
+        if elapsed % refit_days == 0:
+            scores = generators.contest(known, scenarios)
+            generator = generators.train(generators.winner(scores, scenarios), known, scenarios)
             contests.append(scores.assign(held_on=day))
             _log.info("%s: scenarios by %s", day, generator.model)
         if known.units:
-            yield day, network.need(known.frame(generator.sample(known, settings)))
+            forecast = shift_quantiles(path, known, scenarios.days, hours, clock)
+            yield day, network.need(known.frame(generator.sample(known, scenarios, forecast)))
 
 
 def _decide(

@@ -81,6 +81,19 @@ def chance_of_reaching(forecasts: pd.DataFrame, capacity: pd.Series) -> pd.Serie
     return pd.Series(norm.sf(score).round(3), forecasts.index)
 
 
+def quantiles_at(quantiles: Array, levels: Array) -> Array:
+    """Other quantiles of the same distribution, which is piecewise normal between the given ones.
+
+    The last axis of `quantiles` has those of `QUANTILES`, and that of the result has `levels`.
+    """
+    from scipy.special import ndtri
+
+    scores = ndtri(levels)
+    above = np.searchsorted(_NORMAL, scores).clip(1, len(QUANTILES) - 1)
+    share = (scores - _NORMAL[above - 1]) / np.diff(_NORMAL)[above - 1]
+    return np.asarray((1 - share) * quantiles[..., above - 1] + share * quantiles[..., above])
+
+
 def _arrays(frame: pd.DataFrame, units: pd.Index, clock: Clock) -> dict[str, Array]:
     steps = frame["step"].astype(int)
     hour = clock.local(clock.time_of(steps)).dt.hour.to_numpy()

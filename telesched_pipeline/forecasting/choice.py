@@ -1,4 +1,12 @@
-"""From the validation trials: the ensemble's weights, and what each unit and horizon publishes."""
+"""From the validation trials: the ensemble's weights, and what each unit and horizon publishes.
+
+For one horizon, with each member's errors in scales, and n trials:
+
+    weights = s * least-squares weights + (1 - s) * inverse-error weights,    s = n / (n + 1500)
+
+Least squares finds members whose errors cancel, but on few trials it fits noise. A unit publishes
+the ensemble unless a naive forecast was clearly better for it.
+"""
 
 import json
 
@@ -9,10 +17,13 @@ from telesched_pipeline.forecasting.models import ENSEMBLE, NAIVE
 from telesched_pipeline.forecasting.training import KEY
 
 TOO_NEW = "too little history to test a model"
-NOT_BEATEN = "no model beat it on validation"
+NOT_BEATEN = "it clearly beat the models on validation"
 _MIN_TRIALS = 8
-# A member's weight falls with this power of its mean absolute error.
-_ERROR_POWER = 8
+# A member's weight falls with this power of its mean absolute error: 2% more error halves it.
+_ERROR_POWER = 32
+_LEAST_SQUARES_SHRINKAGE = 1500
+_MIN_BLOCKS, _MAX_BLOCKS = 3, 10
+_SIGNIFICANCE = 0.005
 
 
 def choose(trials: pd.DataFrame) -> pd.DataFrame:
@@ -20,32 +31,47 @@ def choose(trials: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for horizon, horizon_trials in trials.dropna(subset="actual").groupby("horizon"):
         weights = json.dumps(_weights(horizon_trials))
-        horizon_trials = with_ensemble(
-            horizon_trials, pd.DataFrame({"horizon": [horizon], "weights": weights})
-        )
-        errors = (
-            (horizon_trials["forecast"] - horizon_trials["actual"])
-            .abs()
-            .groupby([horizon_trials["unit"], horizon_trials["step"], horizon_trials["model"]])
-            .first()
-            .unstack()
-        )
-        naive = errors[errors.columns.intersection(NAIVE)].dropna().mean().fillna(0).idxmin()
-        for unit, unit_errors in errors.groupby("unit"):
-            if unit_errors[naive].count() < _MIN_TRIALS:
+        blend = pd.DataFrame({"horizon": [horizon], "weights": weights})
+        for unit, errors in absolute_errors(with_ensemble(horizon_trials, blend)).items():
+            tried = errors.loc[:, errors.count() >= _MIN_TRIALS]
+            if tried.columns.intersection(NAIVE).empty:
                 continue
-            # Each model is compared with the naive forecast on the rows that both have.
-            gains = unit_errors.drop(columns=list(NAIVE), errors="ignore").rsub(
-                unit_errors[naive], axis=0
-            )
-            gains = gains.loc[:, gains.count() >= _MIN_TRIALS].mean()
-            model, note = naive, NOT_BEATEN if len(gains) else TOO_NEW
-            if (gains > 0).any():
-                model, note = ENSEMBLE if gains.get(ENSEMBLE, 0) > 0 else gains.idxmax(), ""
-            rows.append((unit, horizon, model, note, unit_errors[model].mean(), weights))
+            naive = tried[tried.columns.intersection(NAIVE)].dropna().mean().fillna(0).idxmin()
+            if ENSEMBLE not in tried:
+                model, note = naive, TOO_NEW
+            elif is_clearly_better(tried[naive], tried[ENSEMBLE], horizon):
+                model, note = naive, NOT_BEATEN
+            else:
+                model, note = ENSEMBLE, ""
+            rows.append((unit, horizon, model, note, tried[model].mean(), weights))
     return pd.DataFrame(
         rows, columns=["unit", "horizon", "model", "note", "expected_error", "weights"]
     )
+
+
+def absolute_errors(points: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """For each unit, the mean absolute error by origin step (rows) and model (columns)."""
+    errors = (points["forecast"] - points["actual"]).abs()
+    wide = errors.groupby([points["unit"], points["step"], points["model"]]).mean().unstack()
+    return {unit: rows.droplevel("unit") for unit, rows in wide.groupby("unit")}
+
+
+def is_clearly_better(errors: pd.Series, other_errors: pd.Series, horizon: int) -> bool:
+    """Whether the first errors are smaller than the others by more than chance explains.
+
+    Both are indexed by origin step. Neighbouring forecasts overlap and err together, so this is a
+    one-sided t-test on the mean gains in blocks of time, each longer than the horizon.
+    """
+    from scipy.special import stdtrit
+
+    gains = (other_errors - errors).dropna().sort_index()
+    span = np.ptp(gains.index) if len(gains) else 0
+    blocks = min(_MAX_BLOCKS, span // (horizon + 1), len(gains))
+    if blocks < _MIN_BLOCKS:
+        return False
+    means = np.array([block.mean() for block in np.array_split(gains.to_numpy(), blocks)])
+    standard_error = means.std(ddof=1) / np.sqrt(blocks)
+    return bool(means.mean() > stdtrit(blocks - 1, 1 - _SIGNIFICANCE) * standard_error)
 
 
 def with_ensemble(points: pd.DataFrame, choices: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +100,7 @@ def _actual_and_scale(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def _weights(trials: pd.DataFrame) -> dict[str, float]:
-    """The mean of least-squares weights and inverse-error weights, as either alone is noisy."""
+    """One horizon's weights, as the module's formulation gives them."""
     from scipy.optimize import nnls
 
     members = trials[~trials["model"].isin(NAIVE)]
@@ -88,5 +114,6 @@ def _weights(trials: pd.DataFrame) -> dict[str, float]:
     fitted = nnls(np.vstack([matrix, np.ones(matrix.shape[1])]), np.r_[np.zeros(len(matrix)), 1])[0]
     mae = errors.abs().mean().to_numpy() + 1e-9
     inverse_error = (mae.min() / mae) ** _ERROR_POWER
-    blend = (fitted / fitted.sum() + inverse_error / inverse_error.sum()) / 2
+    share = len(errors) / (len(errors) + _LEAST_SQUARES_SHRINKAGE)
+    blend = share * fitted / fitted.sum() + (1 - share) * inverse_error / inverse_error.sum()
     return {model: max(round(float(w), 4), 1e-4) for model, w in zip(errors, blend, strict=True)}

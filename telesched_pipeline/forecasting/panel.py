@@ -22,6 +22,18 @@ class Rows(NamedTuple):
     u: Array
 
 
+class Design(NamedTuple):
+    """A model learns (census - `base`) / `scale` from `linear`, and a tree also from `other`."""
+
+    linear: pd.DataFrame
+    other: pd.DataFrame
+    groups: dict[str, Array]  # each row's unit, and its time of day or weekday
+    base: Array
+    scale: Array
+    # The columns of `linear` that come from outside the series, such as admissions.
+    drivers: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Panel:
     """`values` has a row per step from `first`, a column per unit, and NaN for a gap."""
@@ -30,21 +42,16 @@ class Panel:
     first: int
     units: tuple[str, ...]
     values: Array
-    features: pd.DataFrame
-    targets: pd.DataFrame
 
     @property
     def last(self) -> int:
         return self.first + len(self.values) - 1
 
     def between(self, first: int, last: int) -> Self:
-        """Only these steps, so that a model fitted on the result cannot see any other."""
+        """Only these steps, so that a model fitted on the result has no other as its target."""
         first = max(first, self.first)
         values = self.values[first - self.first : max(0, last + 1 - self.first)]
-        features = self.features[self.features["step"].between(first, last)]
-        return dataclasses.replace(
-            self, first=first, values=values, features=features, targets=features
-        )
+        return dataclasses.replace(self, first=first, values=values)
 
     @cached_property
     def filled(self) -> Array:
@@ -80,6 +87,10 @@ class Panel:
         kept = np.sort(np.random.default_rng([seed, horizon]).permutation(len(t))[:max_rows])
         return Rows(t[kept], u[kept])
 
-    def visible(self, rows: Rows, horizon: int) -> pd.DataFrame:
-        """For each origin, the other features that were known in time for this horizon."""
-        raise NotImplementedError(f"{type(self).__name__} gives the models no other features")
+    def design(self, rows: Rows, horizon: int) -> Design:
+        """The regressions' inputs for forecasting `horizon` steps ahead from each of the rows."""
+        raise NotImplementedError(f"{type(self).__name__} gives the regressions no inputs")
+
+    def covariates(self) -> dict[str, Array]:
+        """Other series that are read beside each unit's, in the shape of `values`."""
+        return {}

@@ -36,19 +36,19 @@ def with_record(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Point forecasts from the origins, and the out-of-sample ones whose errors are known."""
     asked = np.zeros(panel.values.shape, bool)
-    asked[_rows(panel, origins)] = True
+    asked[rows_of(panel, origins)] = True
     # Intervals follow the models' errors on validation, and then on the days since.
     recorded = np.zeros_like(asked)
     recorded[trial_origins(panel, trained.through + 1)] = True
     points = point_forecasts(panel, Rows(*np.nonzero(asked | recorded)), trained.models, settings)
     points = with_ensemble(points, trained.choices)
-    where = _rows(panel, points)
+    where = rows_of(panel, points)
 
     trials = trained.trials[
         trained.trials["unit"].isin(panel.units) & (trained.trials["step"] >= panel.first)
     ]
     trials = trials.assign(
-        actual=panel.actual(_rows(panel, trials), trials["horizon"].to_numpy(int))
+        actual=panel.actual(rows_of(panel, trials), trials["horizon"].to_numpy(int))
     )
     record = pd.concat(
         [with_ensemble(trials, trained.choices), points[recorded[where]]], ignore_index=True
@@ -72,7 +72,7 @@ def published(
         choices.astype({"unit": "str", "horizon": int}), how="left", on=["unit", "horizon"]
     )
     forecasts["note"] = forecasts["note"].astype("str").fillna(TOO_NEW)
-    is_closed = ~panel.is_open[_rows(panel, forecasts)] & (forecasts["model"] == NAIVE[0])
+    is_closed = ~panel.is_open[rows_of(panel, forecasts)] & (forecasts["model"] == NAIVE[0])
     is_closed &= forecasts["forecast"] == 0
     forecasts.loc[is_closed, [*QUANTILES, "note"]] = [*[0.0] * len(QUANTILES), CLOSED]
     # Persistence always has a forecast, and stands in for a choice that has none.
@@ -89,7 +89,8 @@ def published(
     )
 
 
-def _rows(panel: Panel, frame: pd.DataFrame) -> Rows:
+def rows_of(panel: Panel, frame: pd.DataFrame) -> Rows:
+    """The positions in the panel of the frame's units and steps."""
     return Rows(
         frame["step"].to_numpy(int) - panel.first, pd.Index(panel.units).get_indexer(frame["unit"])
     )

@@ -1,5 +1,6 @@
-"""Seasonal profiles that use nothing later than the step at which they are read.
+"""Seasonal profiles.
 
+A `SeasonalProfile` uses nothing later than the step at which it is read.
 For a cycle of P steps, a reading's deviation is its distance from the mean of the P steps centred
 on it. The profile of a slot of the cycle (an hour of the day, say) is
 
@@ -13,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from telesched_pipeline.forecasting.panel import Array
 
@@ -33,6 +33,8 @@ class SeasonalProfile:
     def __init__(
         self, series: pd.DataFrame, wall_steps: Array, period: int, smoothing: Smoothing
     ) -> None:
+        from scipy.signal import lfilter  # It loads slowly.
+
         self.period, self.wall_steps = period, wall_steps - wall_steps.min()
         centre = series.rolling(period, center=True, min_periods=max(1, 2 * period // 3)).mean()
         deviation = series - centre
@@ -55,3 +57,18 @@ class SeasonalProfile:
         latest_known = self.wall_steps[origins] - self.period // 2 - 2
         slot = target + self.period * ((latest_known - target) // self.period)
         return np.where(slot[:, None] >= 0, self.means[slot.clip(0)], 0)
+
+
+def weekly_profile(values: Array, steps: Array, week: int, outlier_limit: float = 6) -> Array:
+    """Each unit's mean deviation by step of the week, from all of the given history at once.
+
+    A unit keeps only the share of its profile that noise does not explain.
+    """
+    series = pd.DataFrame(values)
+    deviation = series - series.rolling(week, center=True, min_periods=week // 2).mean()
+    limit = outlier_limit * deviation.abs().mean()
+    slots = deviation.clip(-limit, limit, axis=1).groupby(steps % week)
+    means = slots.mean().reindex(range(week)).fillna(0)
+    noise = (slots.var() / slots.count()).mean().fillna(0)
+    shrinkage = (1 - noise / (means**2).mean()).clip(0, 1).fillna(0)
+    return np.asarray(means * shrinkage, float)

@@ -11,6 +11,7 @@ scales, so that units of any size can share one model. Every value at a step dep
 and earlier ones alone.
 """
 
+import functools
 import weakref
 from typing import NamedTuple
 
@@ -33,19 +34,40 @@ _HOURLY = _Windows((2, 6, 24, 72, 168, 720), (1, 2, 4, 8, 12, 24), Smoothing(30,
 _DAILY = _Windows((1, 2, 4, 8, 16, 48), (1, 2, 7), Smoothing(30, shrinkage=0.5))
 _DAILY_PROFILE = Smoothing(half_life_cycles=40, shrinkage=0.5)
 _RECENT_PROFILE = Smoothing(half_life_cycles=6, shrinkage=1)
-_HOURS_PER_BAND = 2
+_MEDIAN_STEPS = (3, 7)
+_MORNING_HALF_LIVES = (2, 12)  # in early-morning readings
 _EARLY_MORNING_HOURS = (4, 5, 6, 7)
 _DAYS_PER_YEAR = (364, 365)  # A holiday keeps either its weekday or its date.
 
 
-class Design(NamedTuple):
-    """A model learns (census - `base`) / `scale` from `linear`, and a tree also from `other`."""
+# The other signals are in scales.
+IN_PATIENTS = ("level", "scale", "base")
 
-    linear: pd.DataFrame
-    other: pd.DataFrame
-    groups: dict[str, Array]  # each row's unit, and its time of day or weekday
-    base: Array
-    scale: Array
+
+@functools.cache
+def declared_signals(daily: bool) -> dict[str, str]:
+    """Each signal's name and meaning. All of them are known at the origin."""
+    windows = _DAILY if daily else _HOURLY
+    signals = {
+        "level": "The latest reading without its seasons.",
+        "scale": "The usual size of the level's change over a day.",
+        "base": "The level plus the seasonal profiles at the target.",
+        "volatility": "The recent size of the level's change from step to step.",
+        **{f"mean_{n}": f"The level's mean, with a half-life of {n}." for n in windows.half_lives},
+        **{f"lag_{n}": f"The level {n} steps earlier." for n in windows.lags},
+        **{f"median_{n}": f"The median of the last {n} levels." for n in _MEDIAN_STEPS},
+        **{f"low_{n}": "The early-morning level." for n in _MORNING_HALF_LIVES if not daily},
+        **{f"all_mean_{n}": f"The mean of mean_{n} over units." for n in windows.half_lives},
+    }
+    for profile in ("week", "recent") if daily else ("day", "week", "recent"):
+        for when in ("target", "origin"):
+            signals[f"{profile}_{when}"] = f"The {profile} profile at the {when}."
+            signals[f"all_{profile}_{when}"] = "Its mean over units."
+    signals["same_slot"] = "The latest level at the target's hour, or on its weekday."
+    for days in _DAYS_PER_YEAR:
+        for when in ("target", "origin"):
+            signals[f"year_{days}_{when}"] = f"All units' anomaly {days} days before the {when}."
+    return signals
 
 
 class Signals:
@@ -80,43 +102,30 @@ class Signals:
             name: np.nan_to_num(distance.to_numpy(np.float32))
             for name, distance in distances.items()
         }
-        self.is_stale = np.isnan(panel.values)
         self.volatility = (level.diff().abs() / scale).ewm(halflife=clock.season).mean().to_numpy()
-        self.unusual = _system_anomaly(adjusted, scale, clock.steps_per_day)
+        self._anomaly = _system_anomaly(adjusted, scale, clock.steps_per_day)
 
-    def design(self, rows: Rows, horizon: int) -> Design:
-        """The inputs for forecasting `horizon` steps ahead from each of the rows."""
-        (t, u), clock = rows, self.panel.clock
-        scale, level = self.scale[t, u], self.level[t, u]
-        base = level
-        for profile in self.seasons.values():
-            base = base + profile.at(t, horizon)[np.arange(len(t)), u]
-
-        linear = {name: signal[t, u] for name, signal in self.unit_signals.items()}
-        linear |= {name: signal[t] for name, signal in self.system_signals.items()}
-        linear |= self._seasonal_inputs(rows, horizon)
-        same_slot = t + horizon - clock.season * -(-horizon // clock.season)
-        linear["same_slot"] = (self.level[same_slot.clip(0), u] - level) / scale
+    def at(self, rows: Rows, horizon: int) -> dict[str, Array]:
+        """The declared signals for forecasting `horizon` steps ahead from each of the rows."""
+        (t, u), season = rows, self.panel.clock.season
+        level, scale = self.level[rows], self.scale[rows]
+        signals = {"level": level, "scale": scale, "base": self.base(rows, horizon)}
+        signals["volatility"] = self.volatility[rows]
+        signals |= {name: signal[rows] for name, signal in self.unit_signals.items()}
+        signals |= {name: signal[t] for name, signal in self.system_signals.items()}
+        signals |= self._seasonal_inputs(rows, horizon)
+        same_slot = t + horizon - season * -(-horizon // season)
+        signals["same_slot"] = (self.level[same_slot.clip(0), u] - level) / scale
         for days in _DAYS_PER_YEAR:
-            linear[f"year_{days}_target"] = self._in_past_years(t, horizon, days)
-            linear[f"year_{days}_origin"] = self._in_past_years(t, 0, days)
+            signals[f"year_{days}_target"] = self._anomaly_in_past_years(t, horizon, days)
+            signals[f"year_{days}_origin"] = self._anomaly_in_past_years(t, 0, days)
+        return signals
 
-        other = self.panel.visible(rows, horizon)
-        for name in ("is_holiday", "after_holiday", "target_is_holiday", "target_after_holiday"):
-            linear[name] = other[name].to_numpy()
-        for name in ("census_mean_1d", "census_mean_7d", "census_min_7d", "census_max_7d"):
-            other[name] = (other[name] - self.panel.filled[t, u]) / scale
-        for name in other.filter(regex="admits|discharges|transfers|net_flow|census_sd"):
-            other[name] /= scale
-        for name in (n for n in ("mean_2", "mean_24") if n in linear):
-            linear[f"stale_{name}"] = linear[name] * self.is_stale[t, u]
-        wall = self.panel.wall_steps[t]
-        groups = {
-            "unit": np.array(self.panel.units)[u],
-            "time": wall % 7 if clock.daily else wall % 24 // _HOURS_PER_BAND,
-        }
-        other = other.assign(volatility=self.volatility[t, u], scale=scale)
-        return Design(pd.DataFrame(linear, dtype=np.float32).fillna(0), other, groups, base, scale)
+    def base(self, rows: Rows, horizon: int) -> Array:
+        """The level at each origin plus the seasonal profiles at its target, in patients."""
+        steps, position = np.unique(rows.t, return_inverse=True)
+        seasonal = sum(profile.at(steps, horizon) for profile in self.seasons.values())
+        return np.asarray(self.level[rows] + np.asarray(seasonal)[position, rows.u])
 
     def _seasonal_inputs(self, rows: Rows, horizon: int) -> dict[str, Array]:
         """Each profile at the target and at the origin, for the unit and as a mean of all units."""
@@ -131,7 +140,7 @@ class Signals:
                 inputs[f"all_{name}_{when}"] = mean[position]
         return inputs
 
-    def _in_past_years(self, t: Array, horizon: int, days_per_year: int) -> Array:
+    def _anomaly_in_past_years(self, t: Array, horizon: int, days_per_year: int) -> Array:
         """The system's anomaly on the target's day in the last two years, or 0 if it is unknown."""
         per_day = self.panel.clock.steps_per_day
         total, count = np.zeros((2, len(t)))
@@ -139,7 +148,7 @@ class Signals:
             step = t + horizon - years * days_per_year * per_day
             # The anomaly's centred windows reach 15 days ahead.
             is_known = (step >= 0) & (step + 16 * per_day <= t)
-            anomaly = np.where(is_known, self.unusual[np.where(is_known, step, 0)], np.nan)
+            anomaly = np.where(is_known, self._anomaly[np.where(is_known, step, 0)], np.nan)
             total, count = total + np.nan_to_num(anomaly), count + np.isfinite(anomaly)
         return np.asarray(total / np.maximum(count, 1))
 
@@ -184,7 +193,7 @@ def _smoothed(adjusted: pd.DataFrame, windows: _Windows) -> dict[str, pd.DataFra
     return {
         **{f"mean_{n}": adjusted.ewm(halflife=n).mean() for n in windows.half_lives},
         **{f"lag_{n}": level.shift(n) for n in windows.lags},
-        **{f"median_{n}": level.rolling(n, min_periods=1).median() for n in (3, 7)},
+        **{f"median_{n}": level.rolling(n, min_periods=1).median() for n in _MEDIAN_STEPS},
     }
 
 
@@ -192,7 +201,9 @@ def _early_morning_means(adjusted: pd.DataFrame, wall_steps: Array) -> dict[str,
     """The early morning shows the patients who are staying, without those passing through."""
     is_early = pd.Series(np.isin(wall_steps[: len(adjusted)] % 24, _EARLY_MORNING_HOURS))
     mornings = adjusted.where(is_early, axis=0)
-    return {f"low_{n}": mornings.ewm(halflife=n, ignore_na=True).mean() for n in (2, 12)}
+    return {
+        f"low_{n}": mornings.ewm(halflife=n, ignore_na=True).mean() for n in _MORNING_HALF_LIVES
+    }
 
 
 def _system_anomaly(adjusted: pd.DataFrame, scale: pd.DataFrame, per_day: int) -> Array:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from telesched_pipeline.census.scenarios.history import History
-from telesched_pipeline.census.sql import build
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.float_pool.audit import audit_calls, audit_list
@@ -77,10 +75,7 @@ def replay_float_pool(
         chosen.deployment,
     )
     network = what_if(network, pool_size, secondment_days, pods)
-    span = given.census["day"].min().date(), given.census["day"].max().date()
-    census = build("shift_census", {"census": given.census}, given.clock, chosen, *span)
-    history = History.of(census, shifts, span[1], chosen.calendar.holidays(*span))
-    result = replay(network, history, chosen.scenarios, start, end)
+    result = replay(network, {"census": given.census}, given.clock, chosen, start, end)
 
     findings = audit_list(network, result.listings[:0], result.listings)
     findings += audit_calls(network, result.listings, start, end)

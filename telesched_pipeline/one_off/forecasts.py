@@ -8,7 +8,9 @@ from typing import Literal
 import pandas as pd
 
 from telesched_pipeline.census import backtest as census
+from telesched_pipeline.census.bookings import read_bookings
 from telesched_pipeline.census.readings import read_census
+from telesched_pipeline.census.tables.planned import PLANNED_HISTORY
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.errors import InputError
@@ -56,17 +58,18 @@ def forecast(
     *,
     horizons: Sequence[int] | None = None,
     models: Sequence[str] | None = None,
+    planned: TableLike | None = None,
     settings: SettingsLike = None,
 ) -> pd.DataFrame:
     """Forecast each unit's census from the end of a table of time, unit and census.
 
     Horizons count hours, or days for daily census. The result has a row per unit and horizon:
     `origin` and `time` in UTC, the `model` that is published, the quantiles p05 to p95, and
-    `calibrated`, which is false while the history is too short to measure errors.
+    `calibrated`, which is false while the history is too short to measure errors. `planned` has
+    the booked admissions and surgeries.
     """
     chosen = _with_choices(as_settings(settings), "census", horizons, models)
-    with as_file(source, "census") as path:
-        feeds, clock = read_census(path, chosen)
+    feeds, clock = _read_feeds(source, planned, chosen)
     rows = census.forecast_from_end(feeds, clock, chosen)
     quantiles = list(rows.filter(regex=r"^p\d\d$"))
     columns = ["unit", "origin", "horizon", "time", "model", *quantiles, "calibrated"]
@@ -81,12 +84,14 @@ def backtest(
     every: int | None = None,
     horizons: Sequence[int] | None = None,
     models: Sequence[str] | None = None,
+    planned: TableLike | None = None,
     settings: SettingsLike = None,
 ) -> Backtest:
     """Forecast from rolling origins, with models fitted before `test_from`.
 
     The first origin is the last step before that day. The others follow `every` steps apart, by
-    default a day. Steps are hours, or days for daily census and for supplies.
+    default a day. Steps are hours, or days for daily census and for supplies. `planned` has
+    the booked admissions and surgeries.
     """
     if table not in ("census", "supplies"):
         raise InputError(f"a backtest's table is census or supplies, not {table!r}")
@@ -95,12 +100,24 @@ def backtest(
     chosen = _with_choices(as_settings(settings), table, horizons, models)
     first = as_day(test_from, "test_from")
     if table == "supplies":
+        if planned is not None:
+            raise InputError("planned admissions and surgeries are for a backtest of census")
         ahead = list(horizons or range(1, chosen.supplies.days + 1))
         return _backtest_supplies(source, chosen, first, every or 1, ahead)
-    with as_file(source, "census") as path:
-        feeds, clock = read_census(path, chosen)
+    feeds, clock = _read_feeds(source, planned, chosen)
     rows = census.backtest(feeds, clock, chosen, first, every or clock.steps_per_day)
     return Backtest(published(rows), _mean_scores(rows), None, None, clock)
+
+
+def _read_feeds(
+    source: TableLike, planned: TableLike | None, settings: Settings
+) -> tuple[dict[str, pd.DataFrame], Clock]:
+    with as_file(source, "census") as path:
+        feeds, clock = read_census(path, settings)
+    if planned is not None:
+        with as_file(planned, "planned") as path:
+            feeds[PLANNED_HISTORY.name] = read_bookings(path, clock.zone, settings.input)
+    return feeds, clock
 
 
 def _with_choices(

@@ -15,23 +15,29 @@ from telesched_pipeline.forecasting.predict import Trained, published, with_reco
 from telesched_pipeline.supplies.panel import SILENT_DAYS
 from telesched_pipeline.supplies.paths import SamplePaths
 
-# One model replaces the blend only if its validation error is lower by this share.
-_MARGIN = 0.02
 # A percent error is given only for items that use this many a day.
 _MIN_DAILY_USE_FOR_MAPE = 10
 
 
 def choose(trials: pd.DataFrame) -> pd.DataFrame:
-    """Choose one model for all of an item's horizons, since their errors are much alike."""
+    """Choose one model for all of an item's horizons, since their errors are much alike.
+
+    It is the blend, unless the item's best single model was clearly better.
+    """
     choices = choice.choose(trials)
     if choices.empty:
         return choices
-    errors = scores(trials, choices).pivot(index="item", columns="model", values="mae")
-    handicap = np.where(errors.columns == ENSEMBLE, 1 - _MARGIN, 1)
-    best = choices["unit"].map((errors * handicap).idxmin(axis=1))
-    expected = errors.stack().reindex(list(zip(choices["unit"], best, strict=True)))
-    note = np.where(best.isin(NAIVE), choice.NOT_BEATEN, "")
-    return choices.assign(model=best, note=note, expected_error=expected.to_numpy())
+    points = choice.with_ensemble(trials, choices).dropna(subset="actual")
+    longest, best = int(choices["horizon"].max()), {}
+    for item, errors in choice.absolute_errors(points).items():
+        model = errors.mean().idxmin()
+        has_blend = ENSEMBLE in errors and errors[ENSEMBLE].notna().any()
+        if has_blend and not choice.is_clearly_better(errors[model], errors[ENSEMBLE], longest):
+            model = ENSEMBLE
+        why_naive = choice.NOT_BEATEN if has_blend else choice.TOO_NEW
+        best[item] = model, why_naive if model in NAIVE else "", errors[model].mean()
+    table = pd.DataFrame(best.values(), list(best), ["model", "note", "expected_error"])
+    return choices.drop(columns=table.columns).join(table, on="unit")
 
 
 def scores(points: pd.DataFrame, choices: pd.DataFrame | None = None) -> pd.DataFrame:

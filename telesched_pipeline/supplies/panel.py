@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from telesched_pipeline.clock import Clock
-from telesched_pipeline.forecasting.panel import Array, Panel, Rows
-from telesched_pipeline.forecasting.signals import Design, Signals
+from telesched_pipeline.forecasting.panel import Array, Design, Panel, Rows
+from telesched_pipeline.forecasting.signals import Signals
 
 DAYS = Clock(daily=True)
 SILENT_DAYS = 14
@@ -30,6 +30,7 @@ def step_of(day: date) -> int:
 class UsePanel(Panel):
     """`features` holds stock, resupply and admissions, where the site has them."""
 
+    features: pd.DataFrame
     holidays: tuple[int, ...] = ()
 
     @classmethod
@@ -48,7 +49,7 @@ class UsePanel(Panel):
         features = given.assign(step=rows["step"], unit=wide.columns.get_indexer(rows["item"]))
         values = wide.reindex(range(first, end + 1)).to_numpy(float)
         steps = tuple((day - date(1970, 1, 1)).days for day in holidays)
-        return cls(DAYS, first, tuple(wide.columns), values, features, features, steps)
+        return cls(DAYS, first, tuple(wide.columns), values, features, steps)
 
     def origins(self, steps: Sequence[int]) -> pd.DataFrame:
         """Return, for each of the steps, the items that have a recent row."""
@@ -67,6 +68,19 @@ class UsePanel(Panel):
     @cached_property
     def memo(self) -> dict[str, Any]:
         return {"signals": UseSignals(self)} if self.values.size else {}
+
+    def design(self, rows: Rows, horizon: int) -> Design:
+        signals: UseSignals = self.memo["signals"]
+        return signals.design(rows, horizon)
+
+    def covariates(self) -> dict[str, Array]:
+        steps, items = range(self.first, self.last + 1), range(len(self.units))
+        return {
+            name: self.features.pivot(index="step", columns="unit", values=name)
+            .reindex(index=steps, columns=items)
+            .to_numpy(float)
+            for name in self.features.columns.drop(["step", "unit"])
+        }
 
 
 class UseSignals(Signals):
@@ -91,7 +105,7 @@ class UseSignals(Signals):
         }
         self._idle = (use == 0).where(use.notna()).astype(float).ewm(halflife=60).mean().to_numpy()
         scaled_error = (error / scale.shift()).clip(-4, 4).where(panel.is_open)
-        self.unusual = scaled_error.mean(axis=1).to_numpy()
+        self._anomaly = scaled_error.mean(axis=1).to_numpy()
         weekdays = scaled_error.groupby(np.arange(len(use)) % 7)
         self._weekday = weekdays.transform(lambda days: days.ewm(halflife=40).mean()).to_numpy()
         self._centred_mean = (
@@ -114,7 +128,7 @@ class UseSignals(Signals):
         )
         linear["season_level"] = (past_season - level) / scale
         for days in (364, 365):
-            linear[f"year_{days}"] = self._in_past_years(t, horizon, days)
+            linear[f"year_{days}"] = self._anomaly_in_past_years(t, horizon, days)
         target = self.panel.first + t + horizon
         linear["is_holiday"] = np.isin(target, self._holidays) * np.minimum(level / scale, 4)
         linear["idle"] = self._idle[rows]

@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 from support import ZONE, as_table, census_frame
 
-from telesched_pipeline.census.leakage import known_at_target, visible
+from telesched_pipeline.census.leakage import FeatureRows, known_at_target, visible
 from telesched_pipeline.census.sql import build, sql_models
-from telesched_pipeline.census.tables.features import ALL_FEATURES, LAGS
+from telesched_pipeline.census.tables.features import ALL_FEATURES, CONTEXTS, LAGS
 from telesched_pipeline.census.tables.feeds import ADT, CONTEXT
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 
-CLOCK, SETTINGS = Clock(ZONE), Settings(timezone=ZONE)
+CLOCK, SETTINGS = Clock(ZONE), Settings(timezone=ZONE, features={"counts_stamped_at": "end"})
 # Autumn's repeated hour is on 2 November, and Veterans Day on the 11th.
 FIRST, LAST = date(2025, 10, 26), date(2025, 11, 13)
 COUNTS = ["admits", "discharges", "transfers_in", "transfers_out"]
@@ -24,8 +24,9 @@ COUNTS = ["admits", "discharges", "transfers_in", "transfers_out"]
 def feeds():
     draw = np.random.default_rng(5)
     rows = census_frame(FIRST, LAST)
-    for name in (*COUNTS, "ed_census", "scheduled_surgeries"):
+    for name in (*COUNTS, *CONTEXTS):
         rows[name] = draw.poisson(2, len(rows))
+    rows["is_holiday"] = (rows["time"].dt.day == 7).astype(int)
     tables = {"census": as_table(rows, CLOCK), "adt": as_table(rows, CLOCK, ADT)}
     tables[CONTEXT.name] = as_table(rows, CLOCK, CONTEXT).query("unit == 'East'").assign(unit="*")
     tables["census"] = (
@@ -59,7 +60,14 @@ def with_pandas(feeds, unit):
     out |= {"census_min_7d": week.min(), "census_max_7d": week.max()}
     adt["net_flow"] = adt["admits"] - adt["discharges"] + adt["transfers_in"] - adt["transfers_out"]
     out |= {f"{flow}_{n}": adt[flow].rolling(n).sum() for flow in adt for n in (4, 8, 24)}
-    out |= dict(series(CONTEXT.name, "*")[["ed_census", "scheduled_surgeries"]].items())
+    context = series(CONTEXT.name, "*")
+    for name in CONTEXTS:
+        out |= {name: context[name], f"{name}_sd": context[name].rolling(168, 1).std()}
+        out |= {f"{name}_lag_{lag}": context[name].shift(lag) for lag in (1, 2, 3)}
+        out[f"{name}_usual"] = context[name].rolling(168, 1).mean()
+    for flow, counts in adt.items():
+        out[f"{flow}_usual"] = counts.rolling(168, 1).mean().where(counts.notna())
+    out |= {"reported_holiday": hours.day == 7, "counts_delay": 0}
     out |= {"hour": hours.hour, "weekday": hours.day_of_week, "is_weekend": hours.day_of_week >= 5}
     out |= {"is_holiday": hours.day == 11, "after_holiday": hours.day == 12}
     return pd.DataFrame(out, hours).astype(float).reset_index(drop=True)
@@ -73,19 +81,23 @@ def test_every_sql_feature_equals_a_plain_pandas_computation(feeds, unit):
     pd.testing.assert_frame_equal(actual.astype(float), expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("horizon", [1, 2, 3, 4, 12, 24, 48, 72])
-def test_nothing_that_a_horizon_sees_depends_on_later_data(feeds, horizon):
+def test_nothing_that_a_horizon_sees_depends_on_later_data(feeds):
     origin = CLOCK.first_step(date(2025, 11, 9)) + 7
     cut = CLOCK.time_of(pd.Series([origin]))[0]
     altered = {name: rows.copy() for name, rows in feeds.items()}
     for rows in altered.values():
         rows.loc[rows["time"] > cut, rows.select_dtypes("float").columns] += 1000
     true, other = features_of(feeds), features_of(altered)
-    seen = [visible(f[f["step"] == origin], f, horizon, CLOCK) for f in (true, other)]
-    assert len(seen[0]) == 2
-    pd.testing.assert_frame_equal(*seen)
-    at_target = [f.loc[f["step"] == origin + horizon, "census_mean_7d"] for f in (true, other)]
-    assert not at_target[0].equals(at_target[1])
+    rows = [FeatureRows.of([each], ["East", "West"]) for each in (true, other)]
+    for horizon in (1, 2, 3, 4, 12, 24, 48, 72):
+        seen = [
+            pd.DataFrame(visible(each, {}, np.full(2, origin), np.arange(2), horizon, CLOCK))
+            for each in rows
+        ]
+        assert seen[0][["census_mean_7d", "target_early_season_mean"]].notna().all(axis=None)
+        pd.testing.assert_frame_equal(*seen)
+        at_target = [f.loc[f["step"] == origin + horizon, "census_mean_7d"] for f in (true, other)]
+        assert not at_target[0].equals(at_target[1])
 
 
 def test_the_longest_horizon_keeps_only_old_lags_and_the_calendar():
@@ -127,3 +139,13 @@ def test_days_are_cut_at_local_midnight(zone, day, hours):
     steps = Clock(zone).frame_of_days(day, day)
     assert len(steps) == hours
     assert steps["local_time"][0] == pd.Timestamp(day)
+
+
+def test_a_site_adds_its_own_holidays_and_drops_public_ones(feeds):
+    calendar = {"extra_holidays": [date(2025, 11, 7)], "working_days": [date(2025, 11, 11)]}
+    settings = Settings(timezone=ZONE, calendar=calendar)
+    rows = build("calendar", dict(feeds), CLOCK, settings, FIRST, LAST)
+    assert set(rows.loc[rows["is_holiday"] == 1, "day"].dt.day) == {7}
+    assert set(rows.loc[rows["after_holiday"] == 1, "day"].dt.day) == {8}
+    with pytest.raises(ValueError, match="2025-11-07 is in both"):
+        Settings(calendar=calendar | {"working_days": [date(2025, 11, 7)]})

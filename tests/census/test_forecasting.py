@@ -1,5 +1,6 @@
 """The forecasters, their choice and their intervals, through the backtest."""
 
+import itertools
 import json
 import sys
 from datetime import date
@@ -103,7 +104,7 @@ def test_no_training_target_lies_in_the_validation_period(monkeypatch):
     seen = []
     monkeypatch.setattr(FORECASTERS["linear"], "fit", lambda panel, *_: seen.append(panel.last))
     trials = training.trials(
-        CensusPanel.of(grid, grid, HOURLY), ForecastSettings(models=["linear"])
+        CensusPanel.of(grid, [grid], HOURLY), ForecastSettings(models=["linear"])
     )
     assert seen[0] < trials["step"].min() <= seen[0] + 5
 
@@ -135,6 +136,14 @@ def test_new_and_closed_units_get_plain_forecasts_and_leave_the_others_alone():
     assert list(errors[0]) == pytest.approx(list(errors[1]), rel=0.02)
 
 
+def test_three_months_of_daily_census_are_enough_for_a_model():
+    rows = daily_frame().query("time >= '2024-12-10'")
+    forecasts = run(rows, date(2025, 3, 1), 1, DAILY).query("horizon == 10")
+    assert set(forecasts.query("chosen")["model"]) == {"ensemble"}
+    mae = score(forecasts, ["model"])["mae"]
+    assert mae["ensemble"] < 0.5 * mae["persistence"]
+
+
 def trials_with(**errors):
     """Trials in which each model errs by so much on the units Easy and Hard."""
     draw = np.random.default_rng(0)
@@ -147,13 +156,38 @@ def trials_with(**errors):
     ).reset_index(drop=True)
 
 
-def test_the_naive_forecast_is_published_where_no_model_beats_it():
+def test_the_naive_forecast_is_published_where_it_clearly_beats_the_models():
     trials = trials_with(persistence=(4, 0.5), linear=(1, 2), lightgbm=(4, 8))
     choices = choice.choose(trials).set_index("unit")
     assert choices["model"].to_dict() == {"Easy": "ensemble", "Hard": "persistence"}
     assert choices.loc["Hard", "note"] == choice.NOT_BEATEN
     weights = json.loads(choices.loc["Easy", "weights"])
     assert weights["linear"] > 0.9 and sum(weights.values()) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_unit_falls_back_to_its_own_better_naive_forecast():
+    trials = trials_with(persistence=(0.5, 9), seasonal_naive=(3, 0.5), linear=(2, 2))
+    choices = choice.choose(trials).set_index("unit")
+    assert choices["model"].to_dict() == {"Easy": "persistence", "Hard": "seasonal_naive"}
+
+
+def test_a_naive_forecast_that_wins_by_chance_is_not_published():
+    """Both are equally good, with errors that last for 10 steps. Each wins for half the units."""
+    draw, rows = np.random.default_rng(0), []
+    for unit, model in itertools.product(range(40), ("persistence", "linear")):
+        errors = np.convolve(draw.normal(size=209), np.ones(10), "valid")
+        rows.append(
+            pd.DataFrame(
+                {"step": range(200), "forecast": 50 + errors, "unit": unit, "model": model}
+            )
+        )
+    trials = pd.concat(rows, ignore_index=True).assign(horizon=10, actual=50.0, scale=5.0)
+    mae = (
+        (trials["forecast"] - 50).abs().groupby([trials["unit"], trials["model"]]).mean().unstack()
+    )
+    assert (mae["persistence"] < mae["linear"]).sum() >= 14
+    # At a significance of 0.005, 40 units have two false alarms or more 2 times in 100.
+    assert (choice.choose(trials)["model"] != "ensemble").sum() <= 1
 
 
 def test_scores_against_figures_worked_by_hand():

@@ -8,9 +8,12 @@ from scipy import stats
 from telesched_pipeline.census.scenarios import generators
 from telesched_pipeline.census.scenarios.draws import Draws
 from telesched_pipeline.census.scenarios.history import History
+from telesched_pipeline.census.scenarios.matching import matched
 from telesched_pipeline.census.scenarios.reduction import reduced
 from telesched_pipeline.census.scenarios.scores import energy_score, score, variogram_score
 from telesched_pipeline.config import ScenarioSettings, VaeSettings
+from telesched_pipeline.engine.stage import all_stages
+from telesched_pipeline.forecasting.calibration import QUANTILES
 
 DAY = date(2025, 6, 30)
 ARRIVALS = np.array([95, 100, 98, 96, 92, 70, 66])
@@ -169,3 +172,36 @@ def test_scores_match_a_hand_calculation_and_punish_lost_correlation():
     assert good["energy"] < bad["energy"] and good["variogram"] < bad["variogram"] / 3
     # A path's readings move as one, so there are 50 trials, with a standard error of 5.7 points.
     assert good["cover80"] == pytest.approx(80, abs=12)
+
+
+def test_matched_paths_have_the_forecast_s_quantiles_and_keep_their_order():
+    paths = 40 + np.random.default_rng(0).normal(0, 1, (1000, 16, 2)).cumsum(1)
+    quantiles = np.full((16, 2, 7), np.nan)
+    quantiles[:2, 0] = [41, 44, 48, 50, 55, 62, 70]
+    result = matched(paths, quantiles, shifts_per_day=2)
+    levels = list(QUANTILES.values())
+    assert np.quantile(result[:, 1, 0], levels) == pytest.approx(quantiles[1, 0], abs=0.1)
+    assert stats.spearmanr(result[:, 1, 0], paths[:, 1, 0])[0] > 0.9999
+    assert (result[..., 1] == paths[..., 1]).all()
+    corrections = (result - paths)[..., 0]
+    assert corrections[:, 14:] == pytest.approx(corrections[:, :2] / 2)
+
+
+def test_a_site_s_scenarios_have_the_published_medians(loaded_site):
+    path, need = (
+        pd.read_csv(loaded_site / "latest" / name)
+        for name in ("forecast_path.csv", "nurse_need.csv")
+    )
+    path["time"] = pd.to_datetime(path["origin"]) + pd.to_timedelta(path["horizon"], unit="h")
+    hours = pd.to_timedelta(need["shift"].map({"day": 11, "night": 23}), unit="h")
+    both = need.assign(time=pd.to_datetime(need["date"]) + hours).merge(path)
+    assert len(both) == 2 * 6
+    assert (both["census_p50"] - both["p50"]).abs().max() <= 0.5
+
+
+@pytest.mark.parametrize("decision", ["nurse_need", "call_ins", "provider_schedule"])
+def test_decisions_descend_from_the_forecasts(decision):
+    above = {}
+    for name, stage in all_stages().items():
+        above[name] = set(stage.reads).union(*(above[read] for read in stage.reads))
+    assert {"leakage_check", "forecast_inputs", "forecasts", "scenarios"} <= above[decision]

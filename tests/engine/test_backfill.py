@@ -116,6 +116,7 @@ def test_old_samples_and_models_are_pruned_and_a_backfill_brings_them_back(site)
         "forecast_models",
         "forecast_trials",
         "forecast_inputs",
+        "forecast_path",
     }
     assert not stray.exists() and len(list(site.glob("lake/_inbox/*"))) == 2
     assert backfill(site, 19, 19).code == 0 and tables(site) == before

@@ -12,7 +12,7 @@ CENSUS = Section(
     build=census.section,
     position=10,
     actions_position=10,
-    reads={"hourly_census": lambda clock: 27 if clock.daily else 3},
+    reads={"hourly_census": lambda clock: 27 if clock.daily else 3, "forecast_path": lambda _: 0},
     missed_as={"forecasts": "forecasts"},
     settings=("forecast", "nursing"),
 )
@@ -41,9 +41,12 @@ EXPORTS = [
 
 
 def _published_forecasts(given: Given) -> dict[str, str]:
-    if not given.has("forecasts"):
-        return {}
-    return {"forecasts.csv": csv(in_local_time(published(given.tables["forecasts"]), given.clock))}
+    files = {}
+    if given.has("forecasts"):
+        files["forecasts.csv"] = published(given.tables["forecasts"])
+    if given.has("forecast_path"):
+        files["forecast_path.csv"] = published(given.tables["forecast_path"].assign(chosen=True))
+    return {name: csv(in_local_time(rows, given.clock)) for name, rows in files.items()}
 
 
 DOCUMENTS = Documents(_published_forecasts)

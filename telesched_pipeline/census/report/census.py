@@ -7,7 +7,10 @@ _LIKELY = 0.5
 
 
 def section(given: Given) -> Shown | None:
-    if not given.has("forecasts", "unit_status") or given.rows("forecast_status") is None:
+    if (
+        not given.has("forecasts", "forecast_path", "unit_status")
+        or given.rows("forecast_status") is None
+    ):
         return None
     tables, clock = given.tables, given.clock
     chosen, grid = tables["forecasts"][tables["forecasts"]["chosen"]], tables["hourly_census"]
@@ -17,17 +20,21 @@ def section(given: Given) -> Shown | None:
     status = status[(status["status"] != "closed") | status["unit"].isin(chosen["unit"])]
     units = records(status.assign(last_reading=clock.local(status["last_reading"])))
     for unit in units:
-        ahead, history = (rows[rows["unit"] == unit["unit"]] for rows in (chosen, grid))
-        full = ahead[ahead["p_capacity"] >= _LIKELY]
+        ahead, path, history = (
+            rows[rows["unit"] == unit["unit"]] for rows in (chosen, tables["forecast_path"], grid)
+        )
+        full = path[path["p_capacity"] >= _LIKELY]
+        peak = path[path["horizon"] <= clock.season].nlargest(1, "p50")
         notes = ahead[ahead["note"] != ""].groupby(["model", "note"])["horizon"]
         unit |= {
             "forecasts": records(ahead),
             "naive": [
                 (model.replace("_", " "), list(horizons), note) for (model, note), horizons in notes
             ],
+            "peak": next(iter(records(peak.assign(time=clock.local(peak["time"])))), None),
             "calibrated": ahead["calibrated"].all(),
             "full_at": clock.local(full["time"]).min() if len(full) else None,
-            "chart": charts.census(history, ahead, unit["capacity"], clock) if len(ahead) else None,
+            "chart": charts.census(history, path, unit["capacity"], clock) if len(path) else None,
         }
     totals = given.rows("hospital_forecasts")
     return {

@@ -19,7 +19,7 @@ def census(
         rows = pd.concat([start, ahead])
         times = clock.local(rows["time"])
         axes.fill_between(times, rows["p10"], rows["p90"], color=BLUE, alpha=0.18, linewidth=0)
-        axes.plot(times, rows["p50"], "--", color=BLUE, marker="o", markersize=2.5, linewidth=1.3)
+        axes.plot(times, rows["p50"], "--", color=BLUE, linewidth=1.3)
         if capacity:
             axes.axhline(capacity, color=RED, linestyle=":", linewidth=1.6)
         axes.margins(x=0.02, y=0.1)

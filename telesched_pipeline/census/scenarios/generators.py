@@ -10,6 +10,7 @@ import pandas as pd
 from telesched_pipeline.census.scenarios import autoregression, bootstrap
 from telesched_pipeline.census.scenarios.draws import Draws
 from telesched_pipeline.census.scenarios.history import Array, History
+from telesched_pipeline.census.scenarios.matching import matched
 from telesched_pipeline.census.scenarios.scores import score
 from telesched_pipeline.config import ScenarioSettings
 
@@ -24,8 +25,13 @@ class Generator:
     model: str = "bootstrap"
     state: str = ""
 
-    def sample(self, history: History, settings: ScenarioSettings) -> Array:
-        """Whole patients by path, step and unit, for the days after the history's last."""
+    def sample(
+        self, history: History, settings: ScenarioSettings, forecast: Array | None = None
+    ) -> Array:
+        """Whole patients by path, step and unit, for the days after the history's last.
+
+        The paths follow the quantiles in `forecast` (see `matching.shift_quantiles`).
+        """
         if not history.units:
             return np.empty((settings.paths, settings.days * history.per_day, 0))
         seeded = np.random.default_rng([settings.seed, history.last.toordinal()])
@@ -37,6 +43,8 @@ class Generator:
         else:
             module = autoregression if self.model == "var" else bootstrap
             paths = module.sample(history, settings.days, draws)
+        if forecast is not None:
+            paths = matched(paths, forecast, history.per_day)
         return paths.clip(0).round()
 
 

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from telesched_pipeline.forecasting.seasons import weekly_profile
+
 Array = NDArray[np.float64]
 
 _MIN_DAYS = 7
@@ -129,12 +131,5 @@ class History:
 
     @cached_property
     def _profile(self) -> Array:
-        week, census = 7 * self.per_day, pd.DataFrame(self.census)
-        deviation = census - census.rolling(week, center=True, min_periods=week // 2).mean()
-        limit = OUTLIER_LIMIT * deviation.abs().mean()
-        slots = deviation.clip(-limit, limit, axis=1).groupby(np.arange(len(deviation)) % week)
-        means = slots.mean().reindex(range(week)).fillna(0)
-        # A unit keeps the share of its profile that noise does not explain.
-        noise = (slots.var() / slots.count()).mean().fillna(0)
-        shrinkage = (1 - noise / (means**2).mean()).clip(0, 1).fillna(0)
-        return np.asarray(means * shrinkage, float)
+        steps = np.arange(len(self.census))
+        return weekly_profile(self.census, steps, 7 * self.per_day, OUTLIER_LIMIT)

@@ -9,6 +9,10 @@ from telesched_pipeline.lake.contract import TIME, UNIT, Column, Table
 LAGS = (*range(1, 73), 168)
 FLOW_WINDOWS = (4, 8, 24)
 FLOWS = ("admits", "discharges", "transfers_in", "transfers_out", "net_flow")
+CONTEXTS = ("ed_census", "scheduled_surgeries", "discharge_orders")
+CONTEXT_LAGS = (1, 2, 3)
+# The steps over which the usual flow and context are measured.
+USUAL_STEPS = 168
 
 
 @dataclass(frozen=True)
@@ -57,14 +61,27 @@ _FLOW = (
         for window in FLOW_WINDOWS
     ),
     _observed("ed_census", "Patients in the emergency department."),
-    # A feed does not say when a booking was made, so it counts as known only once reported.
+    # These say nothing of when they were booked, so they count as known only once reported.
     _observed("scheduled_surgeries", "Surgeries scheduled, as reported in the hour."),
+    _observed("discharge_orders", "Discharge orders, as reported in the hour."),
+    *(
+        _observed(f"{name}_lag_{lag}", f"{name} {lag} steps earlier.")
+        for name in CONTEXTS
+        for lag in CONTEXT_LAGS
+    ),
+    *(
+        _observed(f"{name}_usual", f"Mean of {name} per step over {USUAL_STEPS} steps.")
+        for name in (*FLOWS, *CONTEXTS)
+    ),
+    *(_observed(f"{name}_sd", f"Standard deviation of {name} over them.") for name in CONTEXTS),
+    _observed("reported_holiday", "1 if the context feed flags the day as a holiday."),
+    _observed("counts_delay", "1 if counts are stamped at their step's start, and so come later."),
 )
 _CALENDAR = (
     _calendar("hour", "Local hour, 0 to 23."),
     _calendar("weekday", "0 for Monday to 6 for Sunday."),
     _calendar("is_weekend", "1 on Saturday and Sunday."),
-    _calendar("is_holiday", "1 on a public holiday."),
+    _calendar("is_holiday", "1 on a public holiday, or one of the site's own."),
     _calendar("after_holiday", "1 on the day after one."),
 )
 

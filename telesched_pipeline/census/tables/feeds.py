@@ -31,6 +31,8 @@ CONTEXT = Table(
         Column("unit", "text", "The unit that the row applies to; * for every unit."),
         Column("ed_census", "number", "Patients in the emergency department."),
         Column("scheduled_surgeries", "number", "Surgeries scheduled, as reported in the hour."),
+        Column("discharge_orders", "number", "Discharge orders, as reported in the hour."),
+        Column("is_holiday", "number", "1 if the feed flags the day as a holiday, and else 0."),
         _READINGS,
     ),
 )

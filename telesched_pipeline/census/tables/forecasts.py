@@ -21,6 +21,16 @@ FORECAST_INPUTS = Table(
         Column("known_at", "instant", "When the value was known; null for the calendar."),
     ),
 )
+LEAKAGE_CHECK = Table(
+    "leakage_check",
+    ("feature",),
+    (
+        Column("origin", "instant", "The past origin whose inputs were computed twice."),
+        Column("feature", "text", "An input, named as in forecast_inputs."),
+        Column("compared", "integer", "Its values, over units and horizons."),
+        Column("changed", "integer", "Those that differ without the data after the origin."),
+    ),
+)
 FORECAST_TRIALS = Table(
     "forecast_trials",
     ("horizon", "model", "unit", "step"),
@@ -110,6 +120,11 @@ FORECASTS = Table(
     ),
 )
 ISSUED_FORECASTS = replace(FORECASTS, name="issued_forecasts", key=("origin", *FORECASTS.key))
+FORECAST_PATH = Table(
+    "forecast_path",
+    ("unit", "horizon"),
+    (UNIT, _ORIGIN, _HORIZON, _TIME, *_ALL_QUANTILES, _CAPACITY),
+)
 HOSPITAL_FORECASTS = Table(
     "hospital_forecasts",
     ("hospital", "horizon"),

@@ -1,6 +1,7 @@
 """The forecasters. To add one, write `fit` and `predict`, and name it here."""
 
 from telesched_pipeline.forecasting.models import (
+    autoregression,
     intermittent,
     linear,
     lstm,
@@ -20,6 +21,7 @@ FORECASTERS: dict[str, Forecaster] = {
     "seasonal_naive": naive.SeasonalNaive(),
     "linear": linear.Linear(),
     "lightgbm": trees.LightGbm(),
+    "autoregression": autoregression.Autoregression(),
     "random_forest": trees.RandomForest(),
     "arima": statistical.Arima(),
     "ets": statistical.Ets(),

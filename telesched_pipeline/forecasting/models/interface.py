@@ -10,8 +10,8 @@ import numpy as np
 
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import ForecastSettings
-from telesched_pipeline.forecasting.panel import Array, Panel, Rows
-from telesched_pipeline.forecasting.signals import Design, signals_of
+from telesched_pipeline.forecasting.panel import Array, Design, Panel, Rows
+from telesched_pipeline.forecasting.signals import signals_of
 
 State = dict[str, Any]  # JSON, so that it opens after any upgrade
 MIN_EXAMPLES = 200
@@ -69,11 +69,11 @@ class Pooled(ABC):
         usable = [horizon for horizon in horizons if len(examples[horizon].t) >= MIN_EXAMPLES]
         if not usable:
             return None
-        signals = signals_of(panel)
+        signals_of(panel)  # Computed here, so that the threads share it.
 
         def fitted(horizon: int) -> State:
             rows = examples[horizon]
-            design = signals.design(rows, horizon)
+            design = panel.design(rows, horizon)
             change = (panel.actual(rows, horizon) - design.base) / design.scale
             # Errors count in patients, but a few large units must not decide everything.
             weight = design.scale**_WEIGHT_POWER
@@ -83,7 +83,7 @@ class Pooled(ABC):
         return dict(zip(map(str, usable), _in_threads(fitted, usable), strict=True))
 
     def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
-        signals = signals_of(panel)
+        signals_of(panel)
         # The models of one forecast share their designs.
         if panel.memo.get("designs", (None,))[0] is not rows:
             panel.memo["designs"] = rows, {}
@@ -93,7 +93,7 @@ class Pooled(ABC):
             if str(horizon) not in state:
                 return np.full(len(rows.t), np.nan)
             if horizon not in designs:
-                designs[horizon] = signals.design(rows, horizon)
+                designs[horizon] = panel.design(rows, horizon)
             design = designs[horizon]
             return np.asarray(design.base + design.scale * self.change(design, state[str(horizon)]))
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from telesched_pipeline.config import ForecastSettings
 from telesched_pipeline.forecasting.models.interface import Examples, Pooled, State
-from telesched_pipeline.forecasting.panel import Array
-from telesched_pipeline.forecasting.signals import Design
+from telesched_pipeline.forecasting.panel import Array, Design
 
 _REWEIGHTINGS = 4
 _HUBER_THRESHOLD = 0.5  # in mean absolute errors

@@ -1,7 +1,11 @@
 """One LSTM for all units, which reads the last few seasons and gives every horizon.
 
-The network maps a window of steps to (census at the target - the latest reading) / scale for each
-horizon. It is trained on the mean absolute error, so it estimates the median.
+For each horizon, with the drivers (flow, context and bookings) that the horizon may see:
+
+    (census at the target - the latest reading) / scale = head(LSTM(window)) + w . drivers
+
+The drivers' weights w start from zero. The network is trained on the mean absolute error, so it
+estimates the median.
 """
 
 from collections.abc import Sequence
@@ -32,45 +36,70 @@ class Lstm:
         steps = lstm_settings.seasons * panel.clock.season
         windows, last, scale = _windows(panel, rows, steps)
         changes = np.column_stack([(panel.actual(rows, h) - last) / scale for h in horizons])
+        names = list(panel.design(rows, horizons[-1]).drivers)
+        drivers = torch.from_numpy(_drivers(panel, rows, horizons, names))
         x, y = torch.from_numpy(windows), torch.from_numpy(changes).float()
 
         def loss(network: Any, at: Array) -> Any:
             known = y[at].isfinite()
-            return (_forward(network, x[at])[known] - y[at][known]).abs().mean()
+            return (_forward(network, x[at], drivers[at])[known] - y[at][known]).abs().mean()
 
         def build() -> Any:
-            return _network(lstm_settings.hidden, len(horizons))
+            return _network(lstm_settings.hidden, len(horizons), len(names))
 
         weights = networks.train(build, loss, rows, horizons[-1], lstm_settings, settings.seed)
         return weights and {
             "steps": steps,
             "hidden": lstm_settings.hidden,
             "horizons": list(horizons),
+            "drivers": names,
             "weights": weights,
         }
 
     def predict(self, panel: Panel, rows: Rows, horizons: Sequence[int], state: State) -> Array:
         import torch
 
-        network = _network(state["hidden"], len(state["horizons"]))
+        names = state.get("drivers", [])
+        network = _network(state["hidden"], len(state["horizons"]), len(names))
         networks.load(network, state["weights"])
         windows, last, scale = _windows(panel, rows, state["steps"])
+        drivers = _drivers(panel, rows, state["horizons"], names)
         with torch.no_grad():
-            batches = torch.split(torch.from_numpy(windows), _PREDICTION_BATCH)
-            changes = torch.cat([_forward(network, batch) for batch in batches]).numpy()
+            parts = (
+                torch.split(torch.from_numpy(x), _PREDICTION_BATCH) for x in (windows, drivers)
+            )
+            batches = zip(*parts, strict=True)
+            changes = torch.cat([_forward(network, *batch) for batch in batches]).numpy()
         wanted = [state["horizons"].index(horizon) for horizon in horizons]
         return np.asarray(last[:, None] + scale[:, None] * changes[:, wanted])
 
 
-def _network(hidden: int, outputs: int) -> Any:
+def _network(hidden: int, outputs: int, drivers: int) -> Any:
     from torch import nn
 
     head = nn.Sequential(nn.Linear(hidden, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
-    return nn.ModuleDict({"memory": nn.LSTM(_CHANNELS, hidden, batch_first=True), "head": head})
+    network = nn.ModuleDict({"memory": nn.LSTM(_CHANNELS, hidden, batch_first=True), "head": head})
+    if drivers:
+        network["drivers"] = nn.Linear(drivers, outputs, bias=False)
+        nn.init.zeros_(network["drivers"].weight)  # type: ignore[arg-type]
+    return network
 
 
-def _forward(network: Any, windows: Any) -> Any:
-    return network["head"](network["memory"](windows)[0][:, -1])
+def _forward(network: Any, windows: Any, drivers: Any) -> Any:
+    changes = network["head"](network["memory"](windows)[0][:, -1])
+    if "drivers" in network:
+        changes = changes + (drivers * network["drivers"].weight).sum(-1)
+    return changes
+
+
+def _drivers(panel: Panel, rows: Rows, horizons: Sequence[int], names: list[str]) -> Array:
+    """The named drivers, by row, horizon and name. One that the panel lacks is 0."""
+    if not names:
+        return np.zeros((len(rows.t), len(horizons), 0), np.float32)
+    designs = (panel.design(rows, horizon).linear for horizon in horizons)
+    return np.stack(
+        [d.reindex(columns=names, fill_value=0).to_numpy(np.float32) for d in designs], 1
+    )
 
 
 def _windows(panel: Panel, rows: Rows, steps: int) -> tuple[Array, Array, Array]:

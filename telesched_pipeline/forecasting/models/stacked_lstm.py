@@ -137,13 +137,7 @@ def _features(panel: Panel) -> dict[str, Array]:
     """Up to 17 features by step and item, each computed from that step and earlier ones."""
     if "lstm_features" in panel.memo:
         return dict(panel.memo["lstm_features"])
-    steps, units = range(panel.first, panel.last + 1), range(len(panel.units))
-    given = {
-        name: panel.features.pivot(index="step", columns="unit", values=name)
-        .reindex(index=steps, columns=units)
-        .reset_index(drop=True)
-        for name in panel.features.columns.intersection(["stock", "resupply", "admissions"])
-    }
+    given = {name: pd.DataFrame(series) for name, series in panel.covariates().items()}
     given["use"] = use = pd.DataFrame(panel.values).ffill()
     week, fortnight = (use.rolling(days, min_periods=1).mean() for days in (7, 14))
     features = {

@@ -12,8 +12,7 @@ import pandas as pd
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import ForecastSettings
 from telesched_pipeline.forecasting.models.interface import Examples, Pooled, State
-from telesched_pipeline.forecasting.panel import Array
-from telesched_pipeline.forecasting.signals import Design
+from telesched_pipeline.forecasting.panel import Array, Design
 
 _COMMON = {
     "max_bin": 63,
