@@ -140,7 +140,7 @@ def _rows(
     of_unit = "unit" if "unit" in cells.text or feed.unit_optional else "hospital"
     if of_unit in cells.text:
         without_measures(cells, of_unit, columns[0])
-        without_totals(cells, of_unit, columns[0], when)
+        without_totals(cells, of_unit, columns[0], when, long_too=True)
     units = cells.names(of_unit) if of_unit in cells.text else EVERY_UNIT
     values = {column: _values(cells, column) for column in columns}
     wall, instants = cells.times_or_dates(when, zone)

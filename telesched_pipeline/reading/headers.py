@@ -11,10 +11,12 @@ from telesched_pipeline.errors import InputError, raise_all
 from telesched_pipeline.names import some_of
 from telesched_pipeline.reading.faults import Origin, are_few
 from telesched_pipeline.reading.formats import read_sheets
+from telesched_pipeline.reading.header_rows import Shape
 from telesched_pipeline.reading.layout import HeaderMatcher, Layout, NoHeaderError
 from telesched_pipeline.reading.notes import counted, note, unused
-from telesched_pipeline.reading.shapes import HEADER_WITHIN, Shape, find_shapes
+from telesched_pipeline.reading.shapes import HEADER_WITHIN, find_shapes
 from telesched_pipeline.reading.sheets import Sheet
+from telesched_pipeline.reading.stacks import refuse_overlap, stacked_tables
 from telesched_pipeline.reading.totals import TOTAL
 from telesched_pipeline.reading.values import Cells
 
@@ -33,7 +35,7 @@ def read_columns(
     if not files:
         raise InputError(f"{source}: the archive holds no file")
     matcher = HeaderMatcher(layout, settings)
-    parts = [_table(shape, matcher) for shape in _shapes(files, matcher)]
+    parts = [part for shape in _shapes(files, matcher) for part in _tables(shape, matcher)]
     texts, unused_texts, origins = zip(*parts, strict=True)
     if len({frozenset(text) for text in texts}) > 1:
         raise InputError(
@@ -76,6 +78,24 @@ def _shapes(files: list[list[Sheet]], matcher: HeaderMatcher) -> list[Shape]:
     for each in errors:
         unused(f"1 file not used. {each}")
     return shapes
+
+
+def _tables(
+    shape: Shape, matcher: HeaderMatcher
+) -> list[tuple[pd.DataFrame, pd.DataFrame, Origin]]:
+    """As `_table`, for each of the tables that the sheet has one below another."""
+    shapes = stacked_tables(shape, matcher)
+    parts = [_table(each, matcher) for each in shapes]
+    texts, _, origins = zip(*parts, strict=True)
+    for each, text in zip(shapes, texts, strict=True):
+        if set(text) != set(texts[0]):
+            raise InputError(
+                f"{each.sheet.where}, row {each.row}: another table begins here, with other"
+                " columns; keep one table per file"
+            )
+    if len(parts) > 1 and shape.blocks and matcher.layout.wide:
+        refuse_overlap(texts, origins, matcher.layout.wide[1])
+    return parts
 
 
 def _table(shape: Shape, matcher: HeaderMatcher) -> tuple[pd.DataFrame, pd.DataFrame, Origin]:
@@ -197,16 +217,20 @@ def _describe_blocks(shape: Shape) -> None:
             " input.encoding"
         )
     # Autumn repeats an hour, so a date may stand twice.
-    repeated = sorted({label for label in labels if labels.count(label) > 1 and ":" not in label})
+    names = [" ".join([block.label, *block.constants.values()]) for block in shape.blocks]
+    repeated = sorted({name for name in names if names.count(name) > 1 and ":" not in name})
     if repeated:
         raise InputError(f"{where}: several columns are named {', '.join(repeated)}; keep one")
+    if shape.label_column == "hour" and (constants := shape.blocks[0].constants):
+        ((column, name),) = constants.items()
+        unused(f"{where}: no {column} column is used, so all rows are one {column}, named {name}")
     if shape.is_single_series:
         unused(
             f"{where}: no {shape.label_column} column is used, so all rows are one"
             f" {shape.label_column}, named {labels[0]} after its header"
         )
     else:
-        note(f"{where}: a column for each of {counted(len(labels), shape.label_column)}")
+        note(f"{where}: a column for each of {counted(len(set(labels)), shape.label_column)}")
 
 
 def _stacked(
@@ -217,6 +241,7 @@ def _stacked(
     parts = [
         shared.assign(
             **{shape.label_column: block.label},
+            **block.constants,
             **{column: body[at] for column, at in block.positions.items()},
         ).set_axis(body.index * count + nth)
         for nth, block in enumerate(shape.blocks)

@@ -40,6 +40,8 @@ class Layout:
     per_series: tuple[str, ...] = ()
     # Whether a table with no column of names is one series, named after its column of values.
     single_series: bool = False
+    # The names of the shifts, which may head columns.
+    shifts: tuple[str, ...] = ()
     # Whether a damaged row refuses the file. Otherwise a few are set aside.
     needs_every_row: bool = False
     # The input's other layouts, whose columns its column map may name too.

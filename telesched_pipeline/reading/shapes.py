@@ -4,102 +4,29 @@
     date,unit,n     date,West,ICU    unit,03-03,03-04         ,West,,ICU,
                                                               date,beds,n,beds,n
 
-A long table without a column of names is a single series.
+A long table without a column of names is a single series. Hours or shifts may stand across the top
+too: see `parts_of_day`.
 """
 
-import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
-from telesched_pipeline.names import plain
-from telesched_pipeline.reading import times
+from telesched_pipeline.reading.header_rows import (
+    PERHAPS_DATE,
+    WHEN,
+    Block,
+    HeaderRow,
+    Shape,
+    are_dates,
+    has_numbers,
+)
 from telesched_pipeline.reading.layout import HeaderMatcher, Matches
+from telesched_pipeline.reading.parts_of_day import hours_across, shifts_across
 from telesched_pipeline.reading.sheets import Sheet
 
 HEADER_WITHIN = 30
-_SAMPLE_ROWS = 500
-_WHEN = ("time", "date", "hour")
-# In a wide table, these are no series.
-_BESIDE_SERIES = re.compile(
-    r"(year|quarter|month|week|weekday|day|dayofweek|hour|dow)(name|number|no)?|notes?|comments?"
-    r"|index(level\d)?|unnamed\d*|(is)?holiday|"
-)
-_WORD = r"[^\W\d]{2}"
-# A quick test, before the slow parser: a year or a short date, or a number that could be a serial.
-_PERHAPS_DATE = re.compile(r"\d{4}|\d[/. -]\w+[/. -]\d\d")
-
-
-@dataclass(frozen=True)
-class Block:
-    """The columns of one series or of one date, which the header names by `label`."""
-
-    label: str
-    positions: Mapping[str, int]
-
-
-@dataclass(frozen=True)
-class Shape:
-    """Where a table's columns are. Each row of the sheet gives one row for each block."""
-
-    sheet: Sheet
-    # The header's row number and cells; of two header rows, the lower one.
-    row: int
-    header: Sequence[str]
-    # The columns that all blocks share. A long table has only these.
-    shared: Matches
-    blocks: Sequence[Block] = ()
-    # Our column that takes the blocks' labels.
-    label_column: str = ""
-    # Of two header rows, the upper one.
-    upper: Sequence[str] = field(default_factory=tuple)
-    is_single_series: bool = False
-
-    @property
-    def used(self) -> list[int]:
-        positions = [at for each in self.shared.values() for at in each]
-        return positions + [at for block in self.blocks for at in block.positions.values()]
-
-    @property
-    def titles(self) -> list[str]:
-        """What to call each column of the sheet."""
-        pairs = zip(self.upper or self.header, self.header, strict=True)
-        return [" ".join(dict.fromkeys(pair)).strip() for pair in pairs]
-
-
-@dataclass(frozen=True)
-class _Row:
-    """A row that may be the header, and the row above it if that is not empty."""
-
-    sheet: Sheet
-    number: int
-    cells: Sequence[str]
-    above: Sequence[str]
-    matches: Matches
-
-    @property
-    def below(self) -> pd.DataFrame:
-        return self.sheet.cells.loc[self.number + 1 :][:_SAMPLE_ROWS]
-
-    @property
-    def unknown(self) -> list[int]:
-        """The positions of the headers that are neither ours nor a calendar's nor a note's."""
-        matched = {at for each in self.matches.values() for at in each}
-        return [
-            at
-            for at, cell in enumerate(self.cells)
-            if at not in matched and not _BESIDE_SERIES.fullmatch(plain(cell))
-        ]
-
-    def holds_names(self, at: int) -> bool:
-        return bool(self.below[at].str.contains(_WORD).mean() > 0.9)
-
-    def repeats_times(self) -> bool:
-        """Beyond the hour that autumn repeats, and the odd row that a longer table has twice."""
-        when = self.below[[at for column in _WHEN for at in self.matches.get(column, [])]]
-        allowed = 0 if len(when) < 3 else 1 if len(when) < 10 else 1 + 0.2 * len(when)
-        return bool(when.duplicated().sum() > allowed)
 
 
 def find_shapes(sheets: Sequence[Sheet], matcher: HeaderMatcher) -> list[Shape]:
@@ -108,9 +35,16 @@ def find_shapes(sheets: Sequence[Sheet], matcher: HeaderMatcher) -> list[Shape]:
     Raises NoHeaderError if no sheet has it.
     """
     rows = [_top_rows(sheet, matcher) for sheet in sheets]
-    finders: list[Callable[[_Row, HeaderMatcher], Shape | None]] = [_long]
+    finders: list[Callable[[HeaderRow, HeaderMatcher], Shape | None]] = [_long]
     if matcher.layout.wide:
-        finders += [_two_row_header, _single_series, _dates_across, _wide]
+        finders += [
+            _two_row_header,
+            _single_series,
+            hours_across,
+            shifts_across,
+            _dates_across,
+            _wide,
+        ]
     for find in finders:
         firsts = (next(filter(None, (find(row, matcher) for row in top)), None) for top in rows)
         if shapes := [shape for shape in firsts if shape]:
@@ -124,15 +58,15 @@ def find_shapes(sheets: Sequence[Sheet], matcher: HeaderMatcher) -> list[Shape]:
     raise matcher.no_header(where, closest)
 
 
-def _top_rows(sheet: Sheet, matcher: HeaderMatcher) -> list[_Row]:
+def _top_rows(sheet: Sheet, matcher: HeaderMatcher) -> list[HeaderRow]:
     top = dict(sheet.head(HEADER_WITHIN))
     return [
-        _Row(sheet, number, cells, top.get(number - 1, ()), matcher.matches(cells))
+        HeaderRow(sheet, number, cells, top.get(number - 1, ()), matcher.matches(cells))
         for number, cells in top.items()
     ]
 
 
-def _long(row: _Row, matcher: HeaderMatcher) -> Shape | None:
+def _long(row: HeaderRow, matcher: HeaderMatcher) -> Shape | None:
     if matcher.missing(row.matches):
         return None
     body = row.sheet.cells.loc[row.number :]
@@ -144,7 +78,7 @@ def _long(row: _Row, matcher: HeaderMatcher) -> Shape | None:
     return Shape(row.sheet, row.number, row.cells, distinct)
 
 
-def _single_series(row: _Row, matcher: HeaderMatcher) -> Shape | None:
+def _single_series(row: HeaderRow, matcher: HeaderMatcher) -> Shape | None:
     name, value = matcher.layout.wide or ("", "")
     is_complete = value in row.matches and not matcher.missing({**row.matches, name: []})
     if not matcher.layout.single_series or not is_complete or name in matcher.mapped:
@@ -159,11 +93,17 @@ def _single_series(row: _Row, matcher: HeaderMatcher) -> Shape | None:
     return Shape(row.sheet, row.number, row.cells, shared, [block], name, is_single_series=True)
 
 
-def _wide(row: _Row, matcher: HeaderMatcher) -> Shape | None:
+def _wide(row: HeaderRow, matcher: HeaderMatcher) -> Shape | None:
     """A long table with unknown headers is not wide: it repeats its times, or has names."""
     name, value = matcher.layout.wide or ("", "")
     if {name, value} & {*row.matches, *matcher.mapped} or not row.matches.keys() & {"time", "date"}:
         return None
+    if len(row.below) and not any(row.below[at].str.contains(r"\d").any() for at in row.when):
+        return None  # This is a row of data, in which "Day" is a shift.
+    # A column called Hospital whose figures change is a count, and no hospital's name or number.
+    for at in row.matches.get("hospital", []):
+        if has_numbers(row.below[[at]]) and row.below[at].nunique() > 1:
+            row = replace(row, matches={c: p for c, p in row.matches.items() if c != "hospital"})
     series = row.unknown
     if not series or any(map(row.holds_names, series)) or row.repeats_times():
         return None
@@ -171,17 +111,17 @@ def _wide(row: _Row, matcher: HeaderMatcher) -> Shape | None:
     return Shape(row.sheet, row.number, row.cells, _shareable(row.matches, matcher), blocks, name)
 
 
-def _dates_across(row: _Row, matcher: HeaderMatcher) -> Shape | None:
+def _dates_across(row: HeaderRow, matcher: HeaderMatcher) -> Shape | None:
     name, value = matcher.layout.wide or ("", "")
-    if not any(map(_PERHAPS_DATE.search, row.cells[1:])):
+    if not any(map(PERHAPS_DATE.search, row.cells[1:])):
         return None
-    dated = [at for at, is_date in enumerate(_are_dates(row.cells)) if is_date]
-    if not dated or not _has_numbers(row.below[dated]):
+    dated = [at for at, is_date in enumerate(are_dates(row.cells)) if is_date]
+    if not dated or not has_numbers(row.below[dated]):
         return None
-    if any(_are_dates(row.below[at][:5].tolist()).all() for at in range(dated[0] + 1)):
+    if any(are_dates(row.below[at][:5].tolist()).all() for at in range(dated[0] + 1)):
         return None  # The dates run down a column, so this row is no header.
     shared = _shareable(row.matches, matcher)
-    shared = {column: at for column, at in shared.items() if column not in (value, *_WHEN)}
+    shared = {column: at for column, at in shared.items() if column not in (value, *WHEN)}
     if matcher.missing({**shared, "date": [], value: []}):
         # The names may stand under an empty corner, or under a pivot table's "Row Labels".
         left = [at for at in range(dated[0]) if (row.below[at] != "").any()]
@@ -193,7 +133,7 @@ def _dates_across(row: _Row, matcher: HeaderMatcher) -> Shape | None:
     return Shape(row.sheet, row.number, row.cells, shared, blocks, "date")
 
 
-def _two_row_header(row: _Row, matcher: HeaderMatcher) -> Shape | None:
+def _two_row_header(row: HeaderRow, matcher: HeaderMatcher) -> Shape | None:
     """One row names the series or the dates, and the other the measures, in either order."""
     name, value = matcher.layout.wide or ("", "")
     if not row.above:
@@ -206,7 +146,7 @@ def _two_row_header(row: _Row, matcher: HeaderMatcher) -> Shape | None:
     elif (
         value in above
         and len(set(row.above) - {""}) > 1
-        and not _has_numbers(pd.DataFrame([row.cells]).iloc[:, 1:], 0.99)
+        and not has_numbers(pd.DataFrame([row.cells]).iloc[:, 1:], 0.99)
     ):
         labels, measures = list(row.cells), matcher.matches(upper)
     else:
@@ -222,7 +162,7 @@ def _two_row_header(row: _Row, matcher: HeaderMatcher) -> Shape | None:
     names = [labels[at] for at in of_values]
     if len(set(names)) < 2 or not all(names):
         return None
-    label_column = "date" if _are_dates(names).mean() > 0.5 else name
+    label_column = "date" if are_dates(names).mean() > 0.5 else name
     is_complete = not matcher.missing({**shared, label_column: [], value: []})
     if label_column in shared or not is_complete:
         return None
@@ -234,26 +174,15 @@ def _two_row_header(row: _Row, matcher: HeaderMatcher) -> Shape | None:
             for other in measures.get(column, ())
             if labels[other] == labels[at]
         }
-        if label_column == name or _are_dates([labels[at]]).all():
+        if label_column == name or are_dates([labels[at]]).all():
             blocks.append(Block(labels[at], {value: at, **positions}))
     return Shape(row.sheet, row.number, row.cells, shared, blocks, label_column, upper)
 
 
-def _corner(row: _Row) -> list[str]:
+def _corner(row: HeaderRow) -> list[str]:
     """The upper header's cells that have nothing below them."""
     return ["" if cell else above for above, cell in zip(row.above, row.cells, strict=True)]
 
 
 def _shareable(matches: Matches, matcher: HeaderMatcher) -> Matches:
     return {column: at for column, at in matches.items() if column not in matcher.layout.per_series}
-
-
-def _are_dates(cells: Sequence[str]) -> pd.Series:
-    text = pd.Series(cells, dtype="str")
-    return times.parse(text, True)[0].notna() | times.parse(text, False)[0].notna()
-
-
-def _has_numbers(cells: pd.DataFrame, share: float = 0.5) -> bool:
-    """Whether more than this share of the cells that are not empty are numbers."""
-    given = pd.Series(cells.to_numpy().ravel(), dtype="str")
-    return bool(given[given != ""].str.fullmatch(r"-?\d[\d.,]*").mean() > share)

@@ -12,6 +12,7 @@ from telesched_pipeline.config.input import Summable
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.names import plain, some_of
 from telesched_pipeline.reading.notes import unused
+from telesched_pipeline.reading.parts_of_day import is_part_of_day
 from telesched_pipeline.reading.totals import TOTAL
 from telesched_pipeline.reading.values import Cells
 
@@ -136,13 +137,30 @@ def _are_settled(
         return pd.Series(True, keys.index)
     described = _described(cells, rows, differs)
     if split_keys > _MAX_SHARE_SET_ASIDE * keys.nunique():
-        column = min(differs.columns[differs.any()], key=lambda each: labels[each].nunique())
-        raise InputError(
-            f'{described}. If they are subgroups, set input.add_up.{table} = ["{column}"]. If the'
-            f" column is one of ours, name it under [input.columns.{table}]. Otherwise keep one row"
-        )
+        raise InputError(f"{described}. {_advice(labels.loc[is_split, differs.any()], table)}")
     unused(f"{described}; they are set aside")
     return ~is_split
+
+
+def _advice(labels: pd.DataFrame, table: Summable) -> str:
+    """What to do about the columns that tell rows apart. Only flows add up over a day."""
+    section = f"[input.columns.{table}]"
+    for column, label in labels.items():
+        is_shifts = "shift" in plain(str(column)) or all(
+            map(is_part_of_day, label.dropna().unique())
+        )
+        if is_shifts and table in ("staffing", "pool"):
+            return f'It holds shifts: name it under {section}, as in shift = "{column}"'
+        if is_shifts and table != "adt":
+            return (
+                f"{column} holds shifts or times of day, and adding them up would count patients"
+                " twice. Keep one reading a day, or write times such as 07:00 and 19:00 there and"
+                f' name it under {section}, as in hour = "{column}"'
+            )
+    return (
+        f'If they are subgroups, set input.add_up.{table} = ["{labels.nunique().idxmin()}"]. If the'
+        f" column is one of ours, name it under {section}. Otherwise keep one row"
+    )
 
 
 def _described(cells: Cells, rows: pd.DataFrame, differs: pd.DataFrame) -> str:

@@ -43,10 +43,10 @@ _ROUTES = {
 def read_staffing(path: Path, shifts: Sequence[str], settings: InputSettings) -> pd.DataFrame:
     """Regular nurses by date, shift and unit. A row without a shift stands for each of them."""
     required = [["date"], ["unit"], ["nurses"]]
-    layout = Layout("staffing", _STAFFING, required, wide=("unit", "nurses"))
+    layout = Layout("staffing", _STAFFING, required, wide=("unit", "nurses"), shifts=tuple(shifts))
     cells = read_columns(path, layout, settings)
     without_measures(cells, "unit", "nurses")
-    without_totals(cells, "unit", "nurses", "date")
+    without_totals(cells, "unit", "nurses", "date", long_too=True)
     rows = pd.DataFrame(
         {
             "date": cells.dates("date"),
