@@ -78,7 +78,7 @@ def _open(root: Path, loaded: Settings) -> tuple[Site, dict[str, Alert]]:
 def _latest_good_run(instance: dg.DagsterInstance, log: AlertLog) -> str | None:
     """The pipeline's latest run, if it succeeded and nothing blocks its last day.
 
-    A run of `telesched run` or `backfill` does not count: those call the heartbeat themselves.
+    A run that a command started does not count: `telesched run` calls the heartbeat itself.
     """
     latest = instance.get_runs(dg.RunsFilter(job_name=JOB, statuses=ENDED), limit=1)
     if not latest or not (run := latest[0]).is_success:

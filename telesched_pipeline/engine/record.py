@@ -32,6 +32,8 @@ class SeenFile:
     state: Literal["present", "archived", "overwritten", "discarded", "inherited"] = "present"
     # Days that the gate was holding back, with this file's rows, when it left the inbox.
     refused_days: tuple[str, ...] = ()
+    # The name that it was first seen under, if it has had another since.
+    first_name: str = ""
 
     @property
     def counts(self) -> bool:
@@ -101,7 +103,10 @@ class InboxRecord:
         for file in self.files:
             if known_as := names.pop((file.folder, file.content), None):
                 name = file.name if file.name in known_as else known_as[0]
-                now = replace(file, name=name, state="present", refused_days=())
+                first_name = file.first_name or (file.name if name != file.name else "")
+                now = replace(
+                    file, name=name, state="present", refused_days=(), first_name=first_name
+                )
                 returned += [now] if file.state != "present" else []
             elif file.state == "present":
                 is_overwritten = (file.folder, file.name) in in_use

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
+from pathlib import PurePosixPath
 from zoneinfo import ZoneInfo
 
 from telesched_pipeline.branches import all_inputs, all_tables
@@ -77,7 +78,7 @@ def track_inbox(pipeline: Pipeline) -> list[Alert]:
     alerts = [*_files_passed_over(pipeline), *_late_feeds(pipeline), *_misplaced(pipeline)]
     log = pipeline.site.alert_log
     standing = log.track("inbox", {f"{alert.table} {alert.message}": alert for alert in alerts})
-    return standing + log.once(_newly_unused(pipeline))
+    return standing + log.once([*_newly_unused(pipeline), *_outranked(pipeline)])
 
 
 def is_stopped(site: Site) -> bool:
@@ -120,6 +121,38 @@ def _newly_unused(pipeline: Pipeline) -> Iterator[Alert]:
             if kind not in before.get(file.folder, []) or " row" in kind:
                 yield unused_alert(file.folder, text)
         before[file.folder] = nameless
+
+
+def _outranked(pipeline: Pipeline) -> Iterator[Alert]:
+    """Where the record's order may not be what the person who moved a file meant."""
+    files = pipeline.inbox.files
+    for folder, declared in all_inputs().items():
+        seen = [file for file in files.record.files if file.folder == folder and file.counts]
+        counted = files.counted(declared)
+        if declared.is_read_in_place or not counted:
+            continue
+        if seen[-1] != counted[-1] and seen[-1].state == "archived":
+            yield Alert(
+                severity="warn",
+                table=folder,
+                expectation="newest_list_is_present",
+                message=f"{seen[-1].path} has left the inbox, so the older"
+                f" {counted[-1].path} applies again.",
+                remedy="Put it back if it still holds.",
+            )
+        earlier = {file.content: file for file in counted[:-1]}
+        for name, content in files.listings[folder].files:
+            file = earlier.get(content)
+            first_name = (file.first_name or file.name) if file else name
+            if PurePosixPath(name).name != PurePosixPath(first_name).name:
+                yield Alert(
+                    severity="warn",
+                    table=folder,
+                    expectation="file_is_new",
+                    message=f"inbox/{folder}/{name} is a copy of {first_name}, and keeps that"
+                    " file's place: the files that came after it still win.",
+                    remedy="To undo one of those, use `telesched retract`.",
+                )
 
 
 def _misplaced(pipeline: Pipeline) -> Iterator[Alert]:

@@ -88,7 +88,6 @@ def backfill(site: Site, first: date, last: date, selection: Sequence[str]) -> S
                 _add_held(
                     summary, pipeline, name, when, when < pipeline.stages[name].partition(first)
                 )
-        _call_heartbeat(site, summary)
         return summary
 
 

@@ -144,6 +144,19 @@ def test_a_late_file_takes_the_site_back_only_past_a_deleted_stray(root, units, 
     assert load(root).last_day == date(2025, 3, last_day)
 
 
+def test_a_copy_that_cannot_undo_a_correction_and_a_list_that_comes_back_are_told(root):
+    write(root, "wrong.csv", {(TEN, "A"): 4})
+    for name, nurse in (("old", "Ada"), ("new", "Bo")):
+        (root / f"inbox/pool/{name}.csv").write_text(f"nurse,unit,shift\n{nurse},A,day\n")
+        load(root)
+    (root / "inbox/census/export.csv").rename(root / "inbox/census/again.csv")
+    (root / "inbox/pool/new.csv").unlink()
+    said = " ".join(alert.message for alert in track_inbox(Pipeline(Site.open(root))))
+    assert "again.csv is a copy of export.csv" in said
+    assert "the older inbox/pool/old.csv applies again" in said
+    assert track_inbox(Pipeline(Site.open(root))) == []
+
+
 def test_files_that_no_input_reads_are_named(root):
     (root / "inbox/censsus").mkdir()
     for name in ("censsus/march.csv", "april.csv"):

@@ -16,12 +16,12 @@ def beats(webhook, monkeypatch):
     return webhook.bodies["/"]
 
 
-def test_a_command_calls_it_only_when_it_ends_with_status_0(tmp_path, beats):
+def test_neither_a_backfill_nor_a_run_that_fails_calls_it(tmp_path, beats):
     site = make_site(tmp_path / "site", census_frame("2025-03-01", "2025-03-01"))
     backfill = ("backfill", site, "--from=2025-03-01", "--to=2025-03-01", "--assets=census")
-    assert telesched(*backfill).code == 0 and len(beats) == 1
+    assert telesched(*backfill).code == 0
     drop(site, "census", "history.csv", census_frame("2025-03-01", "2025-03-01").assign(census=-1))
-    assert telesched(*backfill).code == 1 and len(beats) == 1
+    assert telesched("run", site).code == 1 and not beats
 
 
 def test_a_run_with_nothing_new_calls_it(site, beats):

@@ -126,4 +126,4 @@ def _read(folder: MonthFolder, month: str) -> Workbooks:
         books = read_workbooks(folder.folder, month, folder.rules, folder.settings)
     texts = [text.replace(f"{folder.folder}/", "") for text in unused]
     passed_over = [Finding(ALL_IS_USED, "warn", 1, text) for text in texts]
-    return replace(books, warnings=[*books.warnings, *passed_over])
+    return replace(books, warnings=(*books.warnings, *passed_over))
