@@ -5,7 +5,8 @@ from datetime import date
 import pandas as pd
 
 from telesched_pipeline.census import inputs, screening
-from telesched_pipeline.census.tables.feeds import CENSUS, CONTEXT, UNITS
+from telesched_pipeline.census.adt.census import findings_of
+from telesched_pipeline.census.tables.feeds import ADT, CENSUS, CONTEXT, UNITS
 from telesched_pipeline.census.units import current_units, new_names
 from telesched_pipeline.clock import days_between
 from telesched_pipeline.engine.seen_files import all_feeds
@@ -41,6 +42,15 @@ def feed_readings(step: Step, table: str | None = None, first: date | None = Non
     return step.snapshot.inbox.rows(table or step.table.name, days, under_present_names)
 
 
+def warn_of_adt_oddities(step: Step) -> None:
+    """Raise them once: with the census where ADT is its only source, and else with the flows."""
+    inbox = step.snapshot.inbox
+    is_only_source = inbox.days(CENSUS.name) and not inbox.days_by_file(CENSUS.name)
+    table = CENSUS.name if is_only_source else ADT.name
+    if step.table.name == table and step.day == max(inbox.days(table), default=None):
+        step.findings.extend(findings_of(inbox.oddities(ADT.name)))
+
+
 def _judged_against(snapshot: Snapshot, day: date) -> str:
     """A day's verdict rests on its own readings, those of the days before, and the units."""
     hashes = snapshot.inbox.days(CENSUS.name)
@@ -61,6 +71,7 @@ def census(step: Step) -> pd.DataFrame:
 
     A missing hour has no row, and neither has a reading that was set aside.
     """
+    warn_of_adt_oddities(step)
     rows = feed_readings(step, first=step.first - screening.LOOKBACK)
     doubts = screening.doubts(rows, step.snapshot.units, step.settings.screening)
     rows[DOUBT] = doubts.fillna(rows[DOUBT]) if DOUBT in rows else doubts

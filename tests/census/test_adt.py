@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from adt_support import hl7, read
-from support import alerts, contents, drop, make_site, telesched
+from support import alerts, contents, drop, load, make_site, telesched
 
 from telesched_pipeline.census.adt import files
 from telesched_pipeline.census.adt.messages import read_messages
@@ -225,3 +225,13 @@ def test_a_site_runs_on_adt_alone_takes_corrections_and_reconciles(tmp_path):
     assert alert["count"] == alert["days"] == census["day"].nunique()
     written = contents(site, "outbox", "lake", "cache", "dagster")
     assert not any(b"MRN0" in each for each in written.values()) and "MRN0" not in result.err
+
+
+def test_a_census_from_adt_alone_carries_its_warnings_once(tmp_path):
+    site = make_site(tmp_path / "site")
+    messages = [hl7("A01", START, "A^1^1"), hl7("A01", START + 20 * HOUR, "A^1^1", "2")]
+    (site / "inbox/adt/feed.hl7").write_text("".join(messages))
+    for name in ("census", "adt"):
+        load(site, name)
+        lost = [each for each in alerts(site, "warn") if "next occupant" in each["message"]]
+        assert [each["table"] for each in lost] == ["census"]

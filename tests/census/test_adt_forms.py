@@ -222,3 +222,36 @@ def test_a_newer_encounter_replaces_the_older_and_beds_are_in_their_wards(tmp_pa
     for name, resources in files.items():
         (tmp_path / f"{name}.ndjson").write_text(ndjson(*resources))
     assert read(tmp_path).census == {"West": "10"}
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_higher_version_of_an_encounter_counts_in_any_order(tmp_path, step):
+    versions = [
+        encounter("1", (0,), at("A"), meta={"versionId": "9"}),
+        encounter("1", (0, 2), at("B"), meta={"versionId": "10"}),
+    ]
+    assert read(tmp_path, ndjson(*versions[::step])).census == {"B": "110"}
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(
+    "locations",
+    [(at("A", status="active"), at("B", status="completed")), (at("A", 0, 2), at("Elm Hospital"))],
+)
+def test_a_location_without_a_period_gives_way(tmp_path, locations, step):
+    found = read(tmp_path, ndjson(encounter("1", (0, 2), *locations[::step])))
+    assert found.census == {"A": "110"} and "without a period" in found.warnings
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("7,A,2025-03-01 00:00,#N/A", "a spreadsheet's error"),
+        ("4.56789E+11,A,2025-03-01 00:00,", "scientific notation"),
+    ],
+)
+def test_a_stay_that_a_spreadsheet_damaged_is_set_aside(tmp_path, row, cause):
+    sound = "".join(f"{each}E11,A,2025-03-01 00:00,2025-03-01 02:00\n" for each in range(1, 7))
+    found = read(tmp_path, f"{STAYS}{sound}{row}\n")
+    assert found.census == {"A": "660"}
+    assert cause in found.warnings and "56789" not in found.warnings

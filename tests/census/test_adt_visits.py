@@ -30,6 +30,52 @@ CASES = {
         {"A": "011100"},
     ),
     "an outpatient elsewhere has left it": ([IN, hl7("A07", 3, "B", kind="O")], {"A": "011000"}),
+    **{
+        f"an outpatient who is given a bed by {trigger} is observed, in visit '{visit}'": (
+            [
+                hl7("A04", 1, "A", visit=visit, kind="E", admitted=1),
+                hl7(trigger, 3, "B^1^1", visit=visit, kind="O", admitted=1),
+            ],
+            {"A": "011000", "B": "000111"},
+        )
+        for trigger in ("A02", "A07")
+        for visit in ("V", "")
+    },
+    **{
+        f"an admission that is dated only by the arrival, in visits {visits}": (
+            [
+                hl7("A04", "", "A", visit=visits[0], kind="E", sent=1, admitted=1),
+                hl7("A01", "", "B", visit=visits[1], sent=3, admitted=1),
+            ],
+            {"A": "011000", "B": "000111"},
+        )
+        for visits in ("VV", "VW", ("", ""))
+    },
+    "an admission from day surgery, sent twice": (
+        [
+            hl7("A04", "", "A", kind="O", sent=1, admitted=1),
+            hl7("A01", "", "B", sent=2, admitted=1),
+            hl7("A02", 3, "C", admitted=1),
+            hl7("A01", "", "B", sent=4, admitted=1),
+        ],
+        {"B": "001000", "C": "000111"},
+    ),
+    "a direct admission that is entered late": (
+        [hl7("A01", "", "A", sent=3, admitted=1)],
+        {"A": "011111"},
+    ),
+    "the time of admission does not correct the arrival in emergency": (
+        [hl7("A04", 1, "A", kind="E", admitted=1), hl7("A08", 4, "B", admitted=3)],
+        {"A": "011000", "B": "000111"},
+    ),
+    "nor while the patient waits there": (
+        [
+            hl7("A04", 1, "A", kind="E", admitted=1),
+            hl7("A08", 2, "A", admitted=2),
+            hl7("A02", 3, "B", admitted=2),
+        ],
+        {"A": "011000", "B": "000111"},
+    ),
     "an update does not admit a booked patient": (
         [hl7("A05", 1, "A", admitted=1), hl7("A08", 2, "A", admitted=1)],
         {},
@@ -105,6 +151,29 @@ CASES = {
         {"A": "011000", "B": "011111"},
     ),
     "an update moves": ([IN, hl7("A08", 3, "B")], {"A": "011000", "B": "000111"}),
+    **{
+        f"an update of an earlier time on {place} leaves a transfer alone": (
+            [IN, hl7("A02", 3, "B"), hl7("A08", 2, place, sent=4)],
+            {"B": "000111"} | before,
+        )
+        for place, before in {"A": {"A": "011000"}, "C": {"A": "010000", "C": "001000"}}.items()
+    },
+    "an update finds an earlier stay by its times": (
+        [
+            hl7("A01", 1, "A", visit="", admitted=1),
+            hl7("A03", 2, "A", visit="", admitted=1, discharged=2),
+            hl7("A01", 3, "B", visit="", admitted=3),
+            hl7("A08", 4, "A", visit="", admitted=1, discharged=2),
+        ],
+        {"A": "010000", "B": "000111"},
+    ),
+    "or tells of one that is not known": (
+        [
+            hl7("A01", 3, "B", visit="", admitted=3),
+            hl7("A08", 4, "A", visit="", admitted=1, discharged=2),
+        ],
+        {"A": "010000", "B": "000111"},
+    ),
     "an update corrects both times": (
         [IN, hl7("A03", 4, discharged=4), hl7("A08", 4.5, admitted=0, discharged=2)],
         {"A": "110000"},
@@ -150,6 +219,18 @@ CASES = {
         )
         for trigger in ("A18", "A34", "A40", "A47")
     },
+    "a new id with no merge": (
+        [IN, hl7("A02", 2, "B", "2", prior="A", admitted=1), hl7("A03", 4, "B", "2", admitted=1)],
+        {"A": "010000", "B": "001100"},
+    ),
+    "an id that loses its authority": (
+        [hl7("A01", 1, "A^1^1", "1^^^EPI^MR"), hl7("A03", 3, "A^1^1")],
+        {"A": "011000"},
+    ),
+    "twins under one visit number": (
+        [hl7("A01", 1, "A", each, admitted=1) for each in "12"],
+        {"A": "022222"},
+    ),
     "a merge with two groups": (
         [
             *(hl7("A01", 1, "A", each) for each in "13"),
@@ -204,6 +285,17 @@ def test_a_visit(tmp_path, name):
 def test_settings_say_who_counts(tmp_path, name, setting, expected):
     found = read(tmp_path, [*SPAN, *CASES[name][0]], adt=setting)
     assert found.census == expected | {"Z": "111110"}
+
+
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [
+        ("an outpatient elsewhere has left it", "1 patients moved on as outpatients"),
+        ("a new id with no merge", "1 visits went on under another patient id"),
+    ],
+)
+def test_a_doubtful_reading_is_reported(tmp_path, name, warning):
+    assert warning in read(tmp_path, [*SPAN, *CASES[name][0]]).warnings
 
 
 def test_bare_ids_and_units_belong_to_their_sender_unless_ids_are_shared(tmp_path):

@@ -1,6 +1,7 @@
 """Hourly census and flows from patient-level records."""
 
 from collections import Counter
+from collections.abc import Iterator
 from datetime import date, timedelta
 
 import numpy as np
@@ -13,14 +14,27 @@ from telesched_pipeline.census.adt.records import HOUR, OPEN, instants, micros
 from telesched_pipeline.census.adt.stays import NO_BED, SENT_TWICE, fold, in_one_place
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
+from telesched_pipeline.findings import Finding
 from telesched_pipeline.reading.containers import over_limit
 
 STILL_OPEN = "stays are still open"
 
 
-def is_routine(tallied: str) -> bool:
+def _is_routine(tallied: str) -> bool:
     """Whether a line of the tally is about records that every sound feed has, and census skips."""
     return tallied in (NO_BED, SENT_TWICE) or tallied.endswith(PASSED_OVER)
+
+
+def findings_of(tally: dict[str, int]) -> Iterator[Finding]:
+    """A warning for each oddity, and one for all that census has no use for."""
+    routine = {text: count for text, count in tally.items() if _is_routine(text)}
+    for text, count in tally.items():
+        if text not in routine and text != STILL_OPEN:
+            yield Finding("records_fit", "warn", count, f"Over all ADT files, {text}.")
+    if routine:
+        # Without the single counts, which would make it a new alert every day.
+        message = f"Over all ADT files, {'; '.join(sorted(routine))}."
+        yield Finding("records_used", "warn", sum(routine.values()), message)
 
 
 def end_of(day: date, clock: Clock) -> int:

@@ -56,6 +56,19 @@ class _Row(NamedTuple):
     label: str = ""
 
 
+class _Version(NamedTuple):
+    """`meta.lastUpdated`, and `meta.versionId` where that is a number."""
+
+    updated: int
+    number: int | None
+
+    def is_before(self, other: "_Version") -> bool:
+        times_tell = NO_TIME != self.updated != other.updated != NO_TIME
+        if times_tell or self.number is None or other.number is None:
+            return self.updated < other.updated
+        return self.number < other.number
+
+
 def is_fhir(raw: bytes) -> bool:
     """JSON that names a resource type. Keys come in any order, so that may be at either end."""
     start, end = (part.replace(b"\0", b"") for part in (raw[:100_000], raw[-2000:]))
@@ -67,19 +80,19 @@ def read_encounters(where: str, raw: bytes, options: ReadOptions) -> pd.DataFram
     """The file's records. A resource that cannot be used is set aside and reported."""
     set_aside, reader = SetAside(where, "resource"), _Reader(options)
     rows, locations = list[_Row](), dict[str, Resource]()
-    versions: dict[str, tuple[int, list[_Row]]] = {}
+    versions: dict[str, tuple[_Version, list[_Row]]] = {}
     for number, resource, url in _resources(where, raw, set_aside):
         try:
             kind = resource["resourceType"]
             if kind == "Encounter":
                 name = f"Encounter/{resource['id']}" if "id" in resource else url
-                updated = reader.instant(resource.get("meta", {}).get("lastUpdated"))
+                version = reader.version(resource.get("meta", {}))
                 found = reader.encounter(resource, name)
                 if not name:
                     rows += found
-                elif name not in versions or updated >= versions[name][0]:
+                elif name not in versions or not version.is_before(versions[name][0]):
                     reader.older_versions += name in versions
-                    versions[name] = updated, found
+                    versions[name] = version, found
                 else:
                     reader.older_versions += 1
             elif kind == "Location":
@@ -160,6 +173,11 @@ class _Reader:
         aware = time if time.tzinfo else time.replace(tzinfo=self.zone)
         return (aware - _EPOCH) // timedelta(microseconds=1)
 
+    def version(self, meta: Resource) -> _Version:
+        text = str(meta.get("versionId", ""))
+        number = int(text) if re.fullmatch("[0-9]{1,64}", text) else None
+        return _Version(self.instant(meta.get("lastUpdated")), number)
+
     def period(self, holder: Resource) -> tuple[int, int]:
         period = holder.get("period", {})
         return self.instant(period.get("start")), self.instant(period.get("end"))
@@ -188,12 +206,9 @@ class _Reader:
         entries = _of_wards(entries)
         if not entries:
             raise UnusableError("having no location")
-        if (
-            len({_reference(entry["location"]) for since, _, entry in entries if since == NO_TIME})
-            > 1
-        ):
-            self.doubts["encounters have several locations without periods; the last counts"] += 1
-            entries = [each for each in entries if each[0] != NO_TIME] or entries[-1:]
+        if len(placed := _placed_in_time(entries, start, end)) < len(entries):
+            self.doubts["encounters list a location without a period, which was passed over"] += 1
+            entries = placed
         for since, until, entry in entries:
             since = start if since == NO_TIME else since
             if since == NO_TIME:
@@ -264,6 +279,23 @@ def _of_wards(entries: list[tuple[int, int, Resource]]) -> list[tuple[int, int, 
         for entry in entries
         if not any(rank(other) < rank(entry) and is_beside(entry, other) for other in entries)
     ]
+
+
+def _placed_in_time(
+    entries: list[tuple[int, int, Resource]], start: int, end: int
+) -> list[tuple[int, int, Resource]]:
+    """The locations that have a period, and at most one other for the time that these leave.
+
+    That one is the last active location, or else the last.
+    """
+    timed = [each for each in entries if each[:2] != (NO_TIME, NO_TIME)]
+    untimed = [each for each in entries if each[:2] == (NO_TIME, NO_TIME)]
+    active = [each for each in untimed if each[2].get("status") == "active"]
+    covers_start = any(since <= start for since, _, _ in timed)
+    covers_end = any(until == NO_TIME or until >= end != NO_TIME for _, until, _ in timed)
+    if covers_start and covers_end:
+        return timed
+    return (active or untimed)[-1:] + timed
 
 
 def _ward_of(name: str, locations: dict[str, Resource]) -> list[_Row]:

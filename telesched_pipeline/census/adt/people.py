@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from telesched_pipeline.census.adt.records import Columns, Kind
+from telesched_pipeline.census.adt.records import NO_TIME, Columns, Kind
 
 # An id that is listed beside more ids than this is a placeholder, and nobody's own.
 _MAX_LINKS = 8
@@ -27,6 +27,7 @@ def identify(records: Columns, tally: Counter[str]) -> None:
     survivors = _survivors(zip(pairs["other"].tolist(), pairs["patient"].tolist(), strict=True))
     records["patient"], records["other"] = _mapped(patient, survivors), _mapped(other, survivors)
     _move_visits(records)
+    _join_split_visits(records, tally)
 
 
 def _pairs(records: Columns, which: np.ndarray) -> pd.DataFrame:
@@ -87,6 +88,41 @@ def _separate_reused_ids(records: Columns) -> None:
         turn = np.searchsorted(turns["recorded"], records["recorded"][rows])
         records["patient"][rows] = np.append(turns["patient"], reused)[turn]
     records["other"][merges.index] = 0
+
+
+def _join_split_visits(records: Columns, tally: Counter[str]) -> None:
+    """Give a visit that goes on under another id, with no merge, to the id that it had last.
+
+    Such records share the visit's number, its unit, and its PV1-44 or else its bed. Ids that each
+    have an admission are different people, such as a mother and her baby.
+    """
+    kind, patient, visit = records["kind"], records["patient"], records["visit"]
+    is_event = (visit != 0) & (kind >= Kind.ADMIT) & (kind <= Kind.CANCEL_RETURN)
+    holder = pd.Series(patient * 3 + visit)  # one number for the pair, as both are hashes
+    has_admission = holder.isin(holder[kind == Kind.ADMIT]).to_numpy()
+    at = np.flatnonzero(is_event & pd.Series(visit).isin(visit[is_event & ~has_admission]))
+    names = ("patient", "visit", "unit", "prior_unit", "bed", "admitted", "recorded")
+    rows = pd.DataFrame({name: records[name][at] for name in names})
+    rows = rows.assign(holder=holder.to_numpy()[at], has_admission=has_admission[at])
+    rows["bed"] = rows["bed"].where(rows["admitted"] == NO_TIME, 0)
+    rows = pd.concat([rows, rows.assign(unit=rows["prior_unit"], bed=0)])
+    rows = rows[(rows["unit"] >= 0) & ((rows["admitted"] != NO_TIME) | (rows["bed"] != 0))]
+    same = ["visit", "unit", "bed", "admitted"]
+    rows = rows.sort_values("recorded", kind="stable")
+    rows = rows.drop_duplicates([*same, "patient"], keep="last")
+    changes: list[tuple[int, int]] = []
+    for _, ids in rows[rows.duplicated(same, keep=False)].groupby(same):
+        if ids["has_admission"].sum() <= 1 and len(ids) <= _MAX_LINKS:
+            *earlier, last = ids["holder"].tolist()
+            changes += [(each, last) for each in earlier]
+    if survivors := _survivors(changes):
+        tally["visits went on under another patient id with no merge, and count once"] += len(
+            set(survivors.values())
+        )
+        patient_of = dict(zip(rows["holder"].tolist(), rows["patient"].tolist(), strict=True))
+        for_holder = {old: patient_of[new] for old, new in survivors.items()}
+        moved = holder.isin(list(for_holder)).to_numpy()
+        patient[moved] = _mapped(holder.to_numpy()[moved], for_holder)
 
 
 def _move_visits(records: Columns) -> None:

@@ -23,12 +23,15 @@ from telesched_pipeline.reading.values import BLANKS, Cells, Origin
 
 # A time of day, or a number that holds one.
 _HAS_TIME = r"\d[:h]\d|\d{10}|\dT\d|\d ?[apAP]\.?[mM]|^\d{5}[.,]\d|\d{4}.* \d\d?(?:\.?\d\d)?$"
+# What a spreadsheet makes of a long number, such as 1.23457E+11.
+_ROUNDED_ID = r"\d(?:[.,]\d+)?[eE]\+\d\d"
 _NULLS = [spelling for word in BLANKS[1:] for spelling in (word, word.upper(), word.title())]
 
 
 def table_records(cells: Cells, layout: Layout, options: ReadOptions) -> pd.DataFrame:
     """The table's records. A few rows that cannot be used are set aside and reported."""
     words = Vocabulary(options.settings.adt)
+    _reject_spreadsheet_damage(cells)
     cells.text = cells.text.mask(cells.text.isin(_NULLS), "")
     if len(cells.text) and (cells.text["unit"] == "").all():
         item = "event" if layout is EVENTS else "stay"
@@ -44,6 +47,19 @@ def table_records(cells: Cells, layout: Layout, options: ReadOptions) -> pd.Data
     rows = cells.usable(rows)
     records = as_records({**rows, **_places(cells.text), **_identifiers(cells.text, options)})
     return in_sending_order(records, options.clock) if layout is EVENTS else records
+
+
+def _reject_spreadsheet_damage(cells: Cells) -> None:
+    """A failed lookup is not an open stay, and ids that lost their last digits join people."""
+    for column in cells.text.columns.intersection(["outtime", "outdate"]):
+        is_error = cells.text[column].str.upper() == "#N/A"
+        cells.reject(column, is_error, "holds a spreadsheet's error; leave an open stay blank")
+    for column in cells.text.columns.intersection(["patient_id", "prior_patient_id", "visit_id"]):
+        cells.reject(
+            column,
+            cells.text[column].str.fullmatch(_ROUNDED_ID),
+            "holds an id that a spreadsheet rounded to scientific notation; export ids as text",
+        )
 
 
 def _stays(cells: Cells, words: Vocabulary, options: ReadOptions) -> pd.DataFrame:

@@ -34,6 +34,8 @@ UNDOES = {
     Kind.CANCEL_LEAVE: Kind.LEAVE,
     Kind.CANCEL_RETURN: Kind.RETURN,
 }
+# The classes that a visit can have before its admission as an inpatient.
+BEFORE_ADMISSION = (PatientClass.EMERGENCY, PatientClass.OBSERVATION, PatientClass.OUTPATIENT)
 _TIME = attrgetter("time")
 
 
@@ -145,12 +147,12 @@ class Visit:
 
     def update(self, event: Event) -> State:
         if event.admitted != self.admitted and event.precision != Precision.DATE:
-            self._correct_admission(event.admitted)
+            self._correct_admission(event)
         if event.discharged != self.discharged and NO_TIME < event.discharged <= event.recorded:
             if self.last_discharge is None or event.precision != Precision.DATE:
                 return self.discharge(event._replace(time=event.discharged))
         elif self.last_discharge is None:
-            self._follow(event, event.time)
+            self._follow_update(event)
         return State.DISCHARGED if self.last_discharge else State.IN_HOUSE
 
     def admit_after_discharge(self, event: Event) -> State:
@@ -233,15 +235,11 @@ class Visit:
 
     def place(self) -> tuple[int, int]:
         """The unit and bed that were named last."""
-        for each in reversed(self.movements):
-            if each.unit != NO_UNIT and each.kind != Kind.LEAVE:
-                return each.unit, each.bed
-        return NO_UNIT, 0
+        return _place(self.movements)
 
     def patient_class(self) -> int:
         """The class that was named last."""
-        stated = (each.patient_class for each in reversed(self.movements) if each.patient_class)
-        return next(stated, PatientClass.UNSTATED)
+        return _patient_class(self.movements)
 
     def start(self) -> int:
         return self.movements[0].time if self.movements else self.last_heard
@@ -265,23 +263,63 @@ class Visit:
 
     def _follow(self, event: Event, time: int) -> None:
         """Add a movement if the event shows the patient in another place or class."""
-        unit, bed = self.place()
-        has_moved = event.unit != NO_UNIT and (event.unit != unit or event.bed not in (0, bed))
-        if has_moved or event.patient_class not in (PatientClass.UNSTATED, self.patient_class()):
+        if _is_news(event, self.movements):
             time = max(time, self.movements[-1].time) if self.movements else time
             self.move(event._replace(kind=Kind.UPDATE, time=time))
 
-    def _correct_admission(self, time: int) -> None:
-        """Move the arrival that PV1-44 stood for, as long as it stays before what followed it."""
-        if time == NO_TIME or not self.movements:
+    def _follow_update(self, event: Event) -> None:
+        """An update that speaks of a time before the last movement leaves that movement alone."""
+        if not _is_news(event, self.movements):
+            return
+        slack = HOUR if event.precision == Precision.REPEATED_HOUR else MINUTE
+        if not self.movements or event.time + slack > self.movements[-1].time:
+            self._follow(event, event.time)
+        elif _is_news(event, [each for each in self.movements if each.time <= event.time]):
+            if event.time > self.start():
+                self.move(event)
+            else:  # some senders date every update by the admission
+                self._follow(event, event.recorded)
+
+    def _correct_admission(self, event: Event) -> None:
+        """Move the arrival that PV1-44 stood for, as long as it stays before what followed it.
+
+        A later PV1-44 under another class is when that class began, and corrects nothing.
+        """
+        if (time := event.admitted) == NO_TIME or not self.movements:
             return
         stated = [at for at, each in enumerate(self.movements) if each.time == self.admitted]
         at = stated[0] if stated else 0
         arrival = self.movements[at]
+        has_new_class = event.patient_class not in (PatientClass.UNSTATED, arrival.patient_class)
+        if has_new_class and arrival.patient_class in BEFORE_ADMISSION and time > arrival.time:
+            is_first_news = event.patient_class != self.patient_class()
+            if is_first_news and self.movements[-1].time < time <= min(event.time, self.end()):
+                self._follow(event, time)
+            return
         later = [each.time for each in self.movements[at:] if not _repeats(each, arrival)]
         if time < min([*later, self.end()]) and (at == 0 or time > self.movements[at - 1].time):
             self.movements = [each for each in self.movements if not _repeats(each, arrival)]
             self.move(arrival._replace(time=time))
+
+
+def _place(movements: list[Event]) -> tuple[int, int]:
+    for each in reversed(movements):
+        if each.unit != NO_UNIT and each.kind != Kind.LEAVE:
+            return each.unit, each.bed
+    return NO_UNIT, 0
+
+
+def _patient_class(movements: list[Event]) -> int:
+    stated = (each.patient_class for each in reversed(movements) if each.patient_class)
+    return next(stated, PatientClass.UNSTATED)
+
+
+def _is_news(event: Event, movements: list[Event]) -> bool:
+    """Whether it shows the patient in another place or class than the movements lead to."""
+    unit, bed = _place(movements)
+    if event.unit != NO_UNIT and (event.unit != unit or event.bed not in (0, bed)):
+        return True
+    return event.patient_class not in (PatientClass.UNSTATED, _patient_class(movements))
 
 
 def _not_before(event: Event, time: int) -> int:
