@@ -1,7 +1,7 @@
 """What a table's columns are called, and which cells of a header row name them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from telesched_pipeline.config import InputSettings
@@ -10,7 +10,8 @@ from telesched_pipeline.names import plain
 
 # For each of our columns, the positions in a header row that could hold it.
 Matches = dict[str, list[int]]
-# These inputs have several layouts, so a key that one layout lacks may belong to another.
+# These inputs have several layouts, so a key that one layout lacks may belong to another. Their
+# readers give `siblings`, or call `refuse_unknown_keys` once they have read every layout.
 _MANY_LAYOUTS = ("adt", "roster", "cdc")
 
 
@@ -125,21 +126,25 @@ class HeaderMatcher:
         return f'name yours under {section}, as in {column} = "Your header"'
 
 
+def refuse_unknown_keys(
+    table: str, layouts: Iterable[Mapping[str, Sequence[str]]], settings: InputSettings
+) -> None:
+    """Raise if the table's column map has a key that names no column of these layouts."""
+    columns = [entry for names in layouts for entry in names.items()]
+    known = {plain(each) for column, usual in columns for each in (column, *usual)}
+    if unknown := sorted(key for key in settings.columns.get(table, {}) if plain(key) not in known):
+        raise InputError(
+            f"input.columns.{table}: {', '.join(unknown)} is not one of {', '.join(dict(columns))}"
+        )
+
+
 def _column_map(layout: Layout, settings: InputSettings) -> dict[str, str]:
     """A key is our name for a column, or any of its usual headers, such as the documented one."""
     columns = {plain(each): column for column, usual in layout.names.items() for each in usual}
     columns |= {plain(column): column for column in layout.names}
-    every_layout = {**(layout.siblings or {}), **layout.names}
-    known = {
-        plain(each)
-        for names in (layout.names, layout.siblings or {})
-        for column, usual in names.items()
-        for each in (column, *usual)
-    }
+    if layout.siblings is not None or layout.table not in _MANY_LAYOUTS:
+        refuse_unknown_keys(layout.table, [layout.siblings or {}, layout.names], settings)
     given, section = settings.columns.get(layout.table, {}), f"input.columns.{layout.table}"
-    knows_every_key = layout.siblings is not None or layout.table not in _MANY_LAYOUTS
-    if knows_every_key and (unknown := sorted(key for key in given if plain(key) not in known)):
-        raise InputError(f"{section}: {', '.join(unknown)} is not one of {', '.join(every_layout)}")
     mapped: dict[str, str] = {}
     for key, header in given.items():
         column = columns.get(plain(key))

@@ -227,6 +227,17 @@ def test_a_column_map_serves_the_roster_tables(tmp_path):
     )
 
 
+def test_an_unknown_key_is_an_error_where_an_input_has_several_layouts(tmp_path):
+    cdc = write(tmp_path / "cdc.csv", "date,jurisdiction,totalconfflunewadm\n2025-01-04,TX,5\n")
+    for table, path, key in (
+        ("roster", plain_tables(tmp_path / "t"), "weight"),
+        ("cdc", cdc, "beds"),
+    ):
+        assert telesched("check", path, "--table", table, "--column", f"{key}=Mine").code == 0
+        result = telesched("check", path, "--table", table, "--column", "wieght=Mine")
+        assert result.code == 2 and f"input.columns.{table}: wieght is not one of" in result.err
+
+
 def test_a_unit_whose_name_begins_with_total_stays(tmp_path):
     rows = "time,A,B,Total Joint Unit,North total\n2025-01-01,30,40,12,70\n2025-01-02,31,41,11,72\n"
     assert set(read(tmp_path, "census", rows)["unit"]) == {"A", "B", "Total Joint Unit"}

@@ -67,6 +67,10 @@ METRICS: dict[str, tuple[Sequence[str], Sequence[str], Sequence[str]]] = {
     "influenza_admissions": (("totalconfflunewadm", "Total Influenza Admissions"), (), ()),
     "rsv_admissions": (("totalconfrsvnewadm", "Total RSV Admissions"), (), ()),
 }
+_EVERY_METRIC = {
+    name: [header for metric in METRICS.values() for header in metric[at]]
+    for at, name in enumerate(("count", "beds", "share"))
+}
 
 
 def read_weekly(
@@ -82,7 +86,8 @@ def read_weekly(
     required = [["week", "week_start"], ["place"], [name for name in names if name != "beds"]]
     american = settings.model_copy(update={"date_order": "month_first"})
     files = source if isinstance(source, Path) else [[source]]
-    cells = read_columns(files, Layout("cdc", {**_KEYS, **names}, required), american)
+    layout = Layout("cdc", {**_KEYS, **names}, required, siblings=_EVERY_METRIC)
+    cells = read_columns(files, layout, american)
     has_percent_signs = "share" in cells.text and cells.text["share"].str.endswith("%").any()
     for name in names.keys() & set(cells.text):  # the portal writes 6,400 and 79.01%
         text = cells.text[name].str.removesuffix("%")

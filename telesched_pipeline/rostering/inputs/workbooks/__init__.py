@@ -18,6 +18,7 @@ from telesched_pipeline.lake.contract import Table
 from telesched_pipeline.names import plain
 from telesched_pipeline.reading.containers import visible_files
 from telesched_pipeline.reading.formats import read_sheets
+from telesched_pipeline.reading.layout import refuse_unknown_keys
 from telesched_pipeline.rostering import tables as roster
 from telesched_pipeline.rostering.inputs.workbooks import plain_tables
 from telesched_pipeline.rostering.inputs.workbooks.availability import read_availability
@@ -28,7 +29,7 @@ from telesched_pipeline.rostering.inputs.workbooks.providers import (
     read_credentials,
 )
 from telesched_pipeline.rostering.inputs.workbooks.reading import Reading, word_among
-from telesched_pipeline.rostering.inputs.workbooks.requests import read_requests
+from telesched_pipeline.rostering.inputs.workbooks.requests import REQUEST_COLUMNS, read_requests
 from telesched_pipeline.rostering.requests import PIN, SICK, Request, request_rows
 from telesched_pipeline.rostering.rules import Rules
 
@@ -113,6 +114,8 @@ def read_workbooks(
     contracts, credentials = _with_skills_as_asked(contracts, credentials, site_shifts, reading)
     _check_names(contracts, credentials, site_shifts, facilities, reading)
     _check_pins(requests, reading)
+    # Files of requests come and go, so their keys are known in a month without any.
+    refuse_unknown_keys("roster", [*reading.layouts, REQUEST_COLUMNS], settings)
     raise_all(reading.problems)
     months = sorted(set(dates.dt.strftime("%Y-%m")))
     if month and month not in months:

@@ -39,6 +39,8 @@ class Reading:
     providers: dict[str, list[str]] = field(default_factory=dict)
     # The period, once the coverage has been read.
     days: Sequence[date] = ()
+    # The columns of each layout that was looked for, which the column map may name.
+    layouts: list[Mapping[str, Sequence[str]]] = field(default_factory=list)
 
     def cells(
         self,
@@ -48,6 +50,7 @@ class Reading:
         never_ignore: str = "",
     ) -> Cells:
         """Every column is required, unless `required` says otherwise."""
+        self.layouts.append(names)
         groups = required or [[name] for name in names]
         layout = Layout(
             "roster",

@@ -12,7 +12,7 @@ from telesched_pipeline.rostering.inputs.workbooks.reading import FACILITY, PROV
 from telesched_pipeline.rostering.requests import PIN, UNAVAILABLE, WISHES, Request
 
 DEFAULT_WEIGHT = 50
-_NAMES = {
+REQUEST_COLUMNS = {
     "provider": PROVIDER,
     "facility": FACILITY,
     "date": ("Date", "Start Date", "Start", "From", "First Day"),
@@ -28,8 +28,8 @@ _MARGIN = timedelta(7)
 def read_requests(path: Path | Sheet, reading: Reading, default_kind: str = "") -> list[Request]:
     """A request for each day. With a `default_kind`, the file needs no column of kinds."""
     required = [["provider"], ["date"], *[["kind"]] * (not default_kind)]
-    cells = reading.cells(path, _NAMES, required)
-    cells.fill(_NAMES)
+    cells = reading.cells(path, REQUEST_COLUMNS, required)
+    cells.fill(REQUEST_COLUMNS)
     text, problems = cells.text, len(reading.problems)
     providers = [reading.provider(name) for name in text["provider"]]
     is_unknown = pd.Series([name is None for name in providers], text.index, bool)
