@@ -34,7 +34,7 @@ from telesched_pipeline.rostering.search.packing import pack
 from telesched_pipeline.rostering.search.pricing import Pricer
 
 # Shares of the time limit. Nominal seconds run faster than real ones; see `Budget`.
-_EXACT, _HEADCOUNT, _TEAMS, _PACKING = 0.1, 0.8, 0.7, 0.38
+_EXACT, _HEADCOUNT, _TEAMS, _PACKING = 0.1, 0.8, 0.85, 0.38
 _MAX_PACKING_WORK = 0.3
 
 

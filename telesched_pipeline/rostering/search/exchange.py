@@ -59,12 +59,11 @@ def exchange(cover: Cover, lines: Array, sites: Array, budget: Budget) -> tuple[
     line_costs = np.array([cost_of_row(arrays, each, lines, each) for each in range(providers)])
     if not np.isfinite(line_costs).all():
         return lines, sites, False
-    move_seconds = 2e-7 + 2e-9 * days * (
-        3 + arrays.binds.sum(axis=1).mean() + len(arrays.window_cost)
-    )
-    share = min(
-        1, _MOVES_PER_PAIR_AND_DAY * providers**2 * days * move_seconds / 2 / budget.seconds
-    )
+    # Nominal seconds for any move, and more for one that turns out to be legal.
+    sums = 1 + arrays.binds.sum(axis=1).mean() + len(arrays.window_cost)
+    move_seconds, legal_seconds = 3e-7 + 1.4e-8 * days, 3e-7 + 1e-8 * days * sums
+    max_moves = _MOVES_PER_PAIR_AND_DAY * providers**2 * days / 2
+    share = min(1, max_moves * (move_seconds + legal_seconds / 2) / budget.seconds)
     hottest = _smallest_weight(arrays) / 3
 
     def anneal(seed: int) -> tuple[float, Array, Array, bool]:
@@ -81,13 +80,12 @@ def exchange(cover: Cover, lines: Array, sites: Array, budget: Budget) -> tuple[
             old_sites=np.zeros((2, _LONGEST_BLOCK, members.shape[1]), np.int64),
         )
         chain_budget, change, hurried = budget.part(share), 0.0, False
-        stage_seconds = chain_budget.seconds / _STAGES
+        moves = int(chain_budget.seconds / _STAGES / (move_seconds + legal_seconds)) + 1
         while (used := chain_budget.used) < 1:
             temperature = hottest * 0.2**used * (used < 0.9)
-            change += _anneal(
-                arrays, demand, chain, temperature, int(stage_seconds / move_seconds) + 1
-            )
-            chain_budget.spend(stage_seconds)
+            stage_change, legal = _anneal(arrays, demand, chain, temperature, moves)
+            change += stage_change
+            chain_budget.spend(moves * move_seconds + legal * legal_seconds)
             hurried |= chain_budget.was_hurried
         return change, chain.lines, chain.sites, hurried
 
@@ -182,9 +180,9 @@ def _restaff(
 @allocation_free
 def _anneal(
     arrays: Arrays, demand: _Demand, chain: _Chain, temperature: float, moves: int
-) -> float:
-    """Try so many moves at one temperature, and return the change in the objective."""
-    total = 0.0
+) -> tuple[float, int]:
+    """Try so many moves. Return the change in the objective, and how many were legal."""
+    total, legal = 0.0, 0
     for _ in range(moves):
         movers, day_count = _propose(chain, len(demand.members))
         change = 0.0
@@ -195,8 +193,12 @@ def _anneal(
                 change += chain.trial_costs[mover] - chain.line_costs[provider]
         if not movers or not change < np.inf:
             continue
+        legal += 1
+        allowance = -temperature * np.log(1 - uniform(chain.seed))
+        if movers == 2 and change > allowance:  # a swap seldom improves the cover
+            continue
         change += _restaff(demand, chain, movers, day_count, np.bool_(True))
-        if change > -temperature * np.log(1 - uniform(chain.seed)):
+        if change > allowance:
             _restaff(demand, chain, movers, day_count, np.bool_(False))
             continue
         total += change
@@ -206,4 +208,4 @@ def _anneal(
                 chain.lines[chain.movers[mover], chain.days[at]] = chain.trial_lines[
                     mover, chain.days[at]
                 ]
-    return total
+    return total, legal

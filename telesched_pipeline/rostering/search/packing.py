@@ -19,6 +19,7 @@ from telesched_pipeline.rostering.search.greedy import greedy
 
 # Moving a site off the provider who has it in a published schedule, as a share of `change`.
 _SITE_MOVE_SHARE = 0.2
+_RETRY_WORK = 4  # times the usual, for a period that may have room for a site that it leaves out
 
 
 def pack(
@@ -30,7 +31,10 @@ def pack(
         return best
     model, takes, cost = _model(problem, period, best)
     model.minimize(cost)
-    if found := cpsat.solve_model(model, work, budget):
+    found = cpsat.solve_model(model, work, budget)
+    if found and found.status != "optimal" and _leaves_a_site(found.sites(takes), takes):
+        found = cpsat.solve_model(model, _RETRY_WORK * work, budget) or found
+    if found:
         best = min(
             found.sites(takes), best, key=lambda packing: period_cost(problem, period, packing)
         )
@@ -71,6 +75,10 @@ def repack_cost(problem: Problem, period: Period, team: Schedule, published: Sch
     moved = sum(len(published.get(duty, frozenset()) - sites) for duty, sites in team.items())
     move = _SITE_MOVE_SHARE * problem.rules.weights.change
     return period_cost(problem, period, team) + move * moved
+
+
+def _leaves_a_site(packing: Schedule, takes: cpsat.Takes) -> bool:
+    return bool(set[str]().union(*takes.values()).difference(*packing.values()))
 
 
 def _model(

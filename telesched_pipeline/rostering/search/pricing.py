@@ -70,7 +70,7 @@ class Pricer:
         self.table_work = self._table_work(self._widening)
         needs_beam = len(self._relaxed.tallies) + len(arrays.window_amount) > 0
         self.beam_work = (
-            needs_beam * _BEAM * (1.2e-7 * len(layers) + 1.2e-8 * np.isfinite(self._cost).sum())
+            needs_beam * _BEAM * (2.4e-7 * len(layers) + 2.4e-8 * np.isfinite(self._cost).sum())
         )
 
     @property
@@ -186,8 +186,8 @@ class Pricer:
     def _table_work(self, widening: float) -> float:
         states = int(self._arrays.states[self._arrays.layer[self._provider]].sum())
         cells, options = self._cells(widening), len(self._cost[0])
-        per_state = 6e-8 + 3e-9 * options + 6e-10 * cells
-        return 1.2e-4 + states * per_state + self._steps * (1.2e-8 + 2e-10 * cells)
+        per_state = 1.2e-7 + 7e-9 * options + 1.1e-9 * cells
+        return 1.5e-4 + states * per_state + self._steps * (2e-8 + 3.5e-10 * cells)
 
     def _axes_at(self, widening: float) -> tuple[Axis, Axis]:
         arrays, days = self._arrays, len(self._cost)
