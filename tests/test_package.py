@@ -75,6 +75,8 @@ def test_the_demo_runs_every_branch(demo):
         "demand_index",
         "demand_outlook",
         "float_routes",
+        "planned_arrivals",
+        "planned_history",
     }
     volume = pd.read_csv(demo.with_name("consult_volume.csv"))
     assert set(volume.query("scale != 1")["facility"]) <= {

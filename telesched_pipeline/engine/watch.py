@@ -15,8 +15,7 @@ from telesched_pipeline.errors import InputError, RunError
 from telesched_pipeline.lake.store import Record
 from telesched_pipeline.names import some_of
 from telesched_pipeline.quality.alerts import Alert
-from telesched_pipeline.quality.suites import check_site_suites
-from telesched_pipeline.quality.verdicts import MOST_PASS, PLAUSIBLE
+from telesched_pipeline.quality.verdicts import MOST_PASS, PLAUSIBLE, check_site_suites
 from telesched_pipeline.reading.containers import visible_files
 from telesched_pipeline.reading.inputs import TableInput
 

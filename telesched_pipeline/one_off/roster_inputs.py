@@ -2,11 +2,13 @@
 
 import dataclasses
 import logging
+import tempfile
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 import pandas as pd
 
@@ -34,13 +36,20 @@ _MAX_NAMES = 8
 _log = logging.getLogger(__name__)
 
 
+@runtime_checkable
+class Written(Protocol):
+    """An earlier result, whose files hold all that a later one carries on from."""
+
+    def write(self, folder: PathOrName) -> None: ...
+
+
 @dataclass(frozen=True)
 class Given:
     """The arguments that the three functions share."""
 
     month: str
     rules: PathOrName | None
-    previous: TableLike | None
+    previous: TableLike | Written | None
     settings: SettingsLike
     demand: TableLike | None
     place: str
@@ -50,12 +59,17 @@ class Given:
 def read_inputs(
     source: RosterSource,
     given: Given,
-    schedule: TableLike | None = None,
+    schedule: TableLike | Written | None = None,
     events: TableLike | None = None,
 ) -> tuple[Inputs, pd.DataFrame | None]:
     """Return the inputs and, with a series of demand, the outlook that scaled their volumes."""
     if given.demand is None and (given.place or given.as_of):
         raise InputError("--place and --as-of are for --demand, which is not given")
+    if isinstance(schedule, pd.DataFrame) and events is not None:
+        _log.warning(
+            "a frame has no calendar revisions and no period before; to keep them, give the Roster"
+            " itself as the schedule"
+        )
     settings = as_settings(given.settings)
     tables = {
         "previous": given.previous,
@@ -66,12 +80,20 @@ def read_inputs(
     with ExitStack() as stack:
         folder = stack.enter_context(as_folder(source))
         previous, published, remembered, demand = (
-            None if table is None else stack.enter_context(as_file(table, name))
+            None if table is None else _as_path(table, name, stack)
             for name, table in tables.items()
         )
         rules = Path(given.rules) if given.rules else None
         inputs = load(folder, given.month, rules, settings, previous, published, remembered)
         return _following(inputs, demand, given, settings) if demand else (inputs, None)
+
+
+def _as_path(table: TableLike | Written, name: str, stack: ExitStack) -> Path:
+    if isinstance(table, pd.DataFrame) or not isinstance(table, Written):
+        return stack.enter_context(as_file(table, name))
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    table.write(folder)
+    return folder / "schedule.csv"
 
 
 def _following(

@@ -12,6 +12,7 @@ import pandas as pd
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.errors import InputError, RunError
 from telesched_pipeline.files import csv, write_whole
+from telesched_pipeline.names import some_of
 from telesched_pipeline.one_off.arguments import (
     DayLike,
     PathOrName,
@@ -39,6 +40,7 @@ from telesched_pipeline.rostering.report.files import (
 from telesched_pipeline.rostering.rulebook.book import describe
 
 _MAX_VIOLATIONS_NAMED = 20
+_MAX_SITES_NAMED = 4
 _REPAIR_PROPOSAL_SECONDS = 20
 _log = logging.getLogger(__name__)
 
@@ -50,7 +52,7 @@ class Roster:
     # provider, facility, date, shift and any skill; for a public benchmark, that format's columns.
     schedule: pd.DataFrame
     # The other tables, by the names of their CSV files: uncovered, misses, fairness, advice,
-    # proposals, rules, events and revisions, and after a repair changes and replacements.
+    # proposals, rules, events, revisions and history, and after a repair changes and replacements.
     tables: dict[str, pd.DataFrame]
     # The headline figures, a row for each.
     score: pd.DataFrame
@@ -85,7 +87,7 @@ def roster(
     *,
     month: str = "",
     rules: PathOrName | None = None,
-    previous: TableLike | None = None,
+    previous: TableLike | Roster | None = None,
     time_limit: float = 60,
     reproducible: bool = True,
     settings: SettingsLike = None,
@@ -142,14 +144,14 @@ def roster(
 
 def repair(
     source: RosterSource,
-    schedule: TableLike,
+    schedule: TableLike | Roster,
     *,
     sick: Sequence[str] = (),
     pins: Sequence[str] = (),
     first: DayLike | None = None,
     month: str = "",
     rules: PathOrName | None = None,
-    previous: TableLike | None = None,
+    previous: TableLike | Roster | None = None,
     events: TableLike | None = None,
     settings: SettingsLike = None,
     demand: TableLike | None = None,
@@ -160,8 +162,9 @@ def repair(
 
     Each of `sick` is "NAME,DATE" or "NAME,FIRST..LAST", and then ",SHIFT" for one shift. Each of
     `pins` is "NAME,DATE,SHIFT", and then ",SITE" for a site. Days before `first` stay as they are;
-    by default that is the first day that a sick call or a pin touches. Those of earlier repairs
-    are read from beside the schedule's file; with a frame, give `tables["events"]` as `events`.
+    by default that is the first day that a sick call or a pin touches. Those of earlier repairs,
+    the calendars' revisions and the period before come with `schedule`, if that is a `Roster` or a
+    file that one wrote. A frame has none of them.
     """
     from telesched_pipeline.rostering.planning import mend, propose  # the solvers load slowly
     from telesched_pipeline.rostering.repair import changes, ranking
@@ -175,10 +178,7 @@ def repair(
     day = first_day(problem, published, new, as_day(first, "first") if first else None)
     _log.info("Repairing the schedule from %s", day)
     mended = mend(problem, published, day)
-    for duty in sorted(
-        published.keys() ^ mended.schedule.keys(), key=lambda d: (d.period, d.provider)
-    ):
-        _log.info("%s %s", "added  " if duty in mended.schedule else "dropped", duty)
+    _log_changes(published, mended.schedule)
     _require_legal(problem, mended.schedule, day)
     changed = {duty for duty, _ in inputs.as_issued.items() ^ mended.schedule.items()}
     sequence = max(inputs.revisions.values(), default=0) + 1
@@ -195,12 +195,12 @@ def repair(
 
 def audit(
     source: RosterSource,
-    schedule: TableLike,
+    schedule: TableLike | Roster,
     *,
     first: DayLike | None = None,
     month: str = "",
     rules: PathOrName | None = None,
-    previous: TableLike | None = None,
+    previous: TableLike | Roster | None = None,
     events: TableLike | None = None,
     settings: SettingsLike = None,
     demand: TableLike | None = None,
@@ -219,6 +219,15 @@ def audit(
     broken = [(each.rule, str(each)) for each in audit_from(problem, published, day)]
     violations = pd.DataFrame(broken, columns=["rule", "message"])
     return Audit(violations, _uncovered(problem, published), review.misses(problem, published))
+
+
+def _log_changes(before: Schedule, after: Schedule) -> None:
+    changed = {duty for duty, _ in before.items() ^ after.items()}
+    for duty in sorted(changed, key=lambda each: (each.period, each.provider)):
+        if duty in before and duty in after:
+            _log.info("moved   %s, now at %s", duty, some_of(sorted(after[duty]), _MAX_SITES_NAMED))
+        else:
+            _log.info("%s %s", "added  " if duty in after else "dropped", duty)
 
 
 def _uncovered(problem: Problem, schedule: Schedule) -> int:
@@ -250,6 +259,7 @@ def _reviewed(
         tables.ADVICE.name: advice(problem, schedule, first),
         "events": event_rows(inputs.events),
         "revisions": dated(revisions, ["provider", "date", "shift", "sequence"]),
+        "history": inputs.history,
         "rules": describe(problem),
         **({} if outlook is None else {tables.DEMAND_OUTLOOK.name: outlook}),
         **extra,

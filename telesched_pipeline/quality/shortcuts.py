@@ -8,6 +8,8 @@ import pandas as pd
 
 from telesched_pipeline.quality.suites import UNIQUE, Entry
 
+_PAIR_OPTIONS = (("or_equal", True), ("ignore_row_if", "either_value_is_missing"))
+
 
 def surely_passes(entry: Entry, rows: pd.DataFrame) -> bool:
     """For an expectation that judges single rows. False means only that it has to be run."""
@@ -17,10 +19,7 @@ def surely_passes(entry: Entry, rows: pd.DataFrame) -> bool:
     if entry.expect == UNIQUE and given.keys() == {"column_list"}:
         return len(entry.columns) > 1 and not rows.duplicated(entry.columns).any()
     if entry.expect == "expect_column_pair_values_a_to_be_greater_than_b":
-        if given.keys() != {"column_A", "column_B", "or_equal"} or given["or_equal"] is not True:
-            return False
-        first, second = rows[given["column_A"]], rows[given["column_B"]]
-        return first.dtype.kind == second.dtype.kind == "f" and bool((first >= second).all())
+        return _in_order(rows, given)
     if "column" not in given:
         return False
     values, others = rows[given["column"]], {k: v for k, v in given.items() if k != "column"}
@@ -47,10 +46,29 @@ def size_surely_passes(entry: Entry, size: int) -> bool:
     )
 
 
-def _within(values: pd.Series, bounds: dict[str, object]) -> bool:
-    if not bounds or not bounds.keys() <= {"min_value", "max_value"}:
+def _in_order(rows: pd.DataFrame, given: dict[str, object]) -> bool:
+    options = {k: v for k, v in given.items() if k not in ("column_A", "column_B")}
+    if len(given) - len(options) != 2 or not all(each in _PAIR_OPTIONS for each in options.items()):
+        return False
+    first, second = rows[given["column_A"]], rows[given["column_B"]]
+    are_numbers = first.dtype.kind in "if" and second.dtype.kind in "if"
+    if not are_numbers and not (first.dtype.kind == "M" and first.dtype == second.dtype):
+        return False
+    passes = first >= second if "or_equal" in options else first > second
+    if "ignore_row_if" in options:
+        passes |= first.isna() | second.isna()
+    return bool(passes.all())
+
+
+def _within(values: pd.Series, arguments: dict[str, object]) -> bool:
+    bounds = {k: v for k, v in arguments.items() if k in ("min_value", "max_value")}
+    strict = {k: v for k, v in arguments.items() if k in ("strict_min", "strict_max")}
+    if not bounds or bounds | strict != arguments:
         return False
     if not all(type(bound) in (int, float) for bound in bounds.values()):
         return False
+    if not all(type(flag) is bool for flag in strict.values()):
+        return False
     low, high = bounds.get("min_value", -float("inf")), bounds.get("max_value", float("inf"))
-    return bool(values.between(low, high).all())
+    # With either end strict, a value on the other end is left to Great Expectations too.
+    return bool(values.between(low, high, "neither" if any(strict.values()) else "both").all())

@@ -81,8 +81,9 @@ def parse_suite(table: Table, text: str) -> list[Entry]:
     return entries
 
 
-def check_site_suites(site_root: Path, tables: Mapping[str, Table]) -> None:
-    """Raise unless each file in the site's expectations/ is a table's suite, and is well formed."""
+def site_suites(site_root: Path, tables: Mapping[str, Table]) -> dict[str, list[Entry]]:
+    """The site's own suites, by table. Raises if a file in expectations/ is not one."""
+    suites = {}
     paths = (path for path in site_root.glob("expectations/**/[!.~]*") if path.is_file())
     for path in sorted(paths):
         name = path.relative_to(site_root / "expectations").as_posix()
@@ -95,4 +96,5 @@ def check_site_suites(site_root: Path, tables: Mapping[str, Table]) -> None:
                 f"expectations/{name} matches no table, so it would check nothing; name it"
                 f" {hint}, or remove it"
             )
-        parse_suite(tables[path.stem], suite_text(path.stem, site_root))
+        suites[path.stem] = parse_suite(tables[path.stem], suite_text(path.stem, site_root))
+    return suites

@@ -8,7 +8,7 @@ import functools
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -21,7 +21,7 @@ from telesched_pipeline.errors import InputError
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.lake.contract import Table
 from telesched_pipeline.quality.shortcuts import size_surely_passes, surely_passes
-from telesched_pipeline.quality.suites import UNIQUE, Entry, parse_suite, suite_text
+from telesched_pipeline.quality.suites import UNIQUE, Entry, parse_suite, site_suites, suite_text
 
 _ROWS_AT_ONCE = 1_000_000
 # Columns that an asset may add to its rows. One has the reason for each row that it would set
@@ -113,6 +113,15 @@ def validate(
             message = "Most of the day's rows fail their checks, so the whole day is held back."
             verdicts[day.date()].findings.insert(0, Finding(MOST_PASS, "block", failing, message))
     return verdicts
+
+
+def check_site_suites(site_root: Path, tables: Mapping[str, Table]) -> None:
+    """Raise if one of the site's own suites is misnamed, or has an entry that cannot be run."""
+    for name, suite in site_suites(site_root, tables).items():
+        for entry in suite:
+            # An entry that a shortcut understands is well formed.
+            if not surely_passes(entry, tables[name].empty()) and not size_surely_passes(entry, 1):
+                _expectation(tables[name], entry)
 
 
 def _judges_one_row(entry: Entry) -> bool:

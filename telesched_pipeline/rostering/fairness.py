@@ -18,6 +18,7 @@ import numpy as np
 
 from telesched_pipeline.rostering.problem import BURDENS, UNLIMITED, Duty, Period, Problem
 from telesched_pipeline.rostering.rulebook.base import Array
+from telesched_pipeline.rostering.rules import Limits
 
 Amounts = dict[tuple[str, str], float]  # by provider and burden
 _FITTING_ROUNDS = 60
@@ -36,7 +37,9 @@ def with_fair_shares(problem: Problem, balances: Mapping[tuple[str, str], float]
     lower, upper = _bounds_on_totals(problem, free_days)
     if not problem.one_site:  # the heads are only an estimate, and full-timers work their counts
         heads = heads * max(1, lower.sum() / heads.sum())
-    totals = _in_proportion(heads.sum(), _sizes(problem) * availability, lower, upper)
+    contracted = _within_fte(problem, lower, upper)
+    bounds = (lower, contracted) if contracted.sum() >= heads.sum() else (lower, upper)
+    totals = _in_proportion(heads.sum(), _sizes(problem) * availability, *bounds)
     split = _fitted(ability, heads, totals)
 
     shares: Amounts = {}
@@ -166,11 +169,29 @@ def _bounds_on_totals(problem: Problem, free_days: Array) -> tuple[Array, Array]
     for (name, contract), days in zip(problem.contracts.items(), free_days, strict=True):
         limits = contract.limits
         max_hours = min(limits.max_hours, limits.max_weekly_hours * weeks_touched)
-        upper.append(min(contract.max_shifts, max_hours / hours, days * rules.max_shifts_per_day))
+        work_days = min(days, _days_within_runs(len(problem.days), limits))
+        upper.append(
+            min(contract.max_shifts, max_hours / hours, work_days * rules.max_shifts_per_day)
+        )
         min_hours = max(limits.min_hours, limits.min_weekly_hours * weeks)
         presence = problem.presence(name, problem.days[0], problem.days[-1])
         lower.append(min(upper[-1], presence * max(contract.min_shifts, min_hours / hours)))
     return np.array(lower, float), np.array(upper, float)
+
+
+def _days_within_runs(days: int, limits: Limits) -> int:
+    """The most of so many days that can be worked in the longest runs and the shortest rests."""
+    if not limits.max_run_days:
+        return days
+    runs, rest = divmod(days, limits.max_run_days + max(1, limits.min_rest_days))
+    return runs * limits.max_run_days + min(rest, limits.max_run_days)
+
+
+def _within_fte(problem: Problem, lower: Array, upper: Array) -> Array:
+    """Upper bounds under which a part-timer does no more than their FTE of a full load."""
+    contracts = problem.contracts.values()
+    fte = np.array([1 if c.contractor or c.fte is None else c.fte for c in contracts])
+    return np.asarray(np.where(fte < 1, (fte * upper.max()).clip(lower, upper), upper))
 
 
 def _caps(problem: Problem, burden: str) -> Array:
@@ -198,9 +219,11 @@ def _in_proportion(total: float, sizes: Array, lower: Array, upper: Array) -> Ar
 
 def _fitted(ability: Array, heads: Array, totals: Array) -> Array:
     """The heads that each provider takes of each piece of demand."""
-    factors = totals + 1e-9
+    # The factor of someone who can take nothing would grow until all the others round to 0.
+    totals = (totals + 1e-9) * ability.any(axis=1)
+    factors = totals
     for _ in range(_FITTING_ROUNDS):
         loads = factors * (ability @ (heads / (factors @ ability)))
-        factors = factors * (totals + 1e-9) / (loads + 1e-12)
+        factors = factors * totals / np.maximum(loads, 1e-300)
         factors = np.maximum(factors / factors.max(), 1e-30)
     return np.asarray(factors[:, None] * ability * (heads / (factors @ ability)))

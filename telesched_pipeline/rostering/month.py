@@ -16,6 +16,8 @@ from telesched_pipeline.rostering.review import counted_duties
 from telesched_pipeline.rostering.rules import Rules
 from telesched_pipeline.rostering.tables import LEDGER
 
+_TOO_LATE = "the day had begun, so the shift stays in the schedule. Cover it by hand."
+
 
 class Month(NamedTuple):
     """`rows` is the month's part of the ledger, and `earlier` the schedule that leads up to it."""
@@ -40,12 +42,7 @@ class Month(NamedTuple):
             others["provider"].isin(contracts["provider"]) & others["shift"].isin(rules.shifts)
         ]
         requests = pd.concat([requests, others[others["date"] <= volume["date"].max()]])
-        windows = [
-            1,
-            *(each.days for each in rules.rolling),
-            *(7 * each.weeks for each in rules.averages),
-        ]
-        oldest = pd.Period(name, "M") - math.ceil(max(windows) / 28)
+        oldest = pd.Period(name, "M") - max(1, math.ceil(rules.longest_window_days / 28))
         earlier = ledger.current(known[known["month"].between(str(oldest), name)])
         rows, balances = (
             known[known["month"] == name],
@@ -96,6 +93,13 @@ class Month(NamedTuple):
         into_leave = sum(duty in schedule and duty.period.day > day for duty in waived)
         message = "Published shifts run into leave, and stay. Mark them absent to have them mended."
         findings += warnings(shift_ends_before_leave=(into_leave, message))
+        findings += [
+            Finding(
+                "absence_is_repaired", "warn", 1, f"{duty}: the provider is absent, but {_TOO_LATE}"
+            )
+            for duty in schedule
+            if duty.period.day == day and duty in problem.unavailable
+        ]
         first = date.min if self.rows.empty else day + timedelta(1)
         rows = LEDGER.conform(rows)
         return rows, findings + self._replace(rows=rows).audit(first)

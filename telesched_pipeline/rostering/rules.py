@@ -247,6 +247,12 @@ class Rules(Section):
             return self.weights.shift_short
         return self.weights.hour_short if limit in ("min_hours", "min_weekly_hours") else None
 
+    @property
+    def longest_window_days(self) -> int:
+        """How far back the rolling and averaged limits look."""
+        windows = [*(each.days for each in self.rolling), *(7 * a.weeks for a in self.averages)]
+        return max(windows, default=0)
+
     def is_night(self, name: str) -> bool:
         """Whether the shift is mostly in the night hours or, like a 24-hour call, has them all."""
         return _is_night(self.shifts[name].start, self.shifts[name].end, self.night_hours)

@@ -54,7 +54,8 @@ def _matched(
             slots[site].cost(count + 1)
             - slots[site].cost(count)
             + 1e6 * (site not in (problem.pins.get(duty) or [site]))
-            + 1e8 * (not problem.is_credentialed(duty, site))
+            + 1e7 * ((duty, site) in problem.lapsed)
+            + 1e8 * (site not in problem.credentials[duty.provider])
             + 1e10 * (site not in sites)
             for site, count in places
         ]

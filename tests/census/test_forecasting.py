@@ -258,9 +258,12 @@ def test_a_hospital_s_median_is_its_units_sum_and_its_width_follows_their_correl
 
 def test_the_backtest_s_origins_and_scores_agree_with_the_independent_scorer(shared, tmp_path):
     file, out = shared / "data/network/census.csv", tmp_path / "out.csv"
+    # The scorer counts every reading, and so must the backtest.
+    (tmp_path / "all.toml").write_text("[screening]\nenabled = false")
     result = telesched(
         "backtest",
         file,
+        f"--settings={tmp_path / 'all.toml'}",
         "--test-from",
         "2022-06-01",
         "--every",

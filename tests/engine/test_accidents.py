@@ -48,6 +48,12 @@ def assert_dagster_agrees_with_the_lake(root):
         ("telesched.toml", QUICK + "notice_day = 7", "notice_day: no such setting"),
         ("telesched.toml", "name = 'St Mary'\ntimezone = ", "not valid TOML"),
         ("expectations/census.yaml", "- {expect: x, severity: blocking, message: m}", "severity"),
+        (
+            "expectations/census.yaml",
+            "- {expect: expect_column_values_to_be_between, column: census, min_value: 0,"
+            " max_valeu: 9, severity: warn, message: m}",
+            "max_valeu",
+        ),
         ("expectations/census.yml", "[]", "matches no table"),
         ("lake/lake.json", "", "is damaged"),
         ("lake/inbox.json", "{", "is damaged"),

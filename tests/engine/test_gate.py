@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from support import alerts, census_frame, contents, drop, telesched
 
+from telesched_pipeline.census.scenarios.generators import Generator
 from telesched_pipeline.engine.pipeline import Pipeline
 from telesched_pipeline.engine.planner import Run
 from telesched_pipeline.engine.site import Site
@@ -110,14 +111,14 @@ def test_a_site_can_replace_a_suite(site):
 def test_a_step_that_crashes_alerts_spares_other_branches_and_is_retried(site, monkeypatch):
     drop(site, "census", "new.csv", census_frame("2025-03-20", "2025-03-20"))
     with monkeypatch.context() as patch:
-        patch.setattr("telesched_pipeline.census.live.predict", lambda *_: 1 / 0)
+        patch.setattr(Generator, "sample", lambda *_: 1 / 0)
         assert telesched("run", site).code == 1
     assert [(a["table"], a["message"]) for a in alerts(site)] == [
-        ("forecasts", "ZeroDivisionError")
+        ("scenarios", "ZeroDivisionError")
     ]
-    assert (site / "outbox/2025-03-20/scenarios.csv").exists()
-    assert telesched("run", site).code == 0
     assert (site / "outbox/2025-03-20/forecasts.csv").exists()
+    assert telesched("run", site).code == 0
+    assert (site / "outbox/2025-03-20/scenarios.csv").exists()
 
 
 @pytest.mark.parametrize(

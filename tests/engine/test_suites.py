@@ -9,8 +9,8 @@ from telesched_pipeline.branches import all_tables
 from telesched_pipeline.census.tables.feeds import CENSUS
 from telesched_pipeline.clock import Clock, days_between
 from telesched_pipeline.errors import InputError
-from telesched_pipeline.quality.suites import check_site_suites, parse_suite, suite_text
-from telesched_pipeline.quality.verdicts import validate
+from telesched_pipeline.quality.suites import parse_suite, suite_text
+from telesched_pipeline.quality.verdicts import check_site_suites, validate
 
 DAYS = days_between(date(2025, 3, 1), date(2025, 3, 3))
 ORDINARY = {"text": "x", "integer": 1, "number": 1.0, "flag": True}
@@ -73,7 +73,10 @@ def test_what_passes_at_a_glance_passes_great_expectations_too(monkeypatch):
         bad = table.conform(breaking(table, entry))
         plain = table.conform(pd.DataFrame([{c.name: ORDINARY[c.kind] for c in table.columns}]))
         nulls = plain.assign(**{name: plain[name].mask([True]) for name in entry.columns[-1:]})
-        cases += [(table, [entry], frame, DAYS[:1]) for frame in (bad, plain, nulls, plain[:0])]
+        bound = entry.arguments.get("min_value")
+        edge = plain if bound is None else plain.assign(**dict.fromkeys(entry.columns, bound))
+        frames = bad, plain, nulls, table.conform(edge), plain[:0]
+        cases += [(table, [entry], frame, DAYS[:1]) for frame in frames]
     at_a_glance = [validate(*case) for case in cases]
     for name in ("surely_passes", "size_surely_passes"):
         monkeypatch.setattr(f"telesched_pipeline.quality.verdicts.{name}", lambda *_: False)

@@ -203,6 +203,9 @@ def test_a_site_keeps_its_schedule_mends_only_the_future_and_carries_it_forward(
     (june / "requests.csv").write_text("\n".join(["provider,date,kind", *lines]))
     mended = run("2025-06-25")
     assert row_set(published) - row_set(mended) == {tuple(future)} and len(mended) == 28
+    [too_late] = [a for a in alerts(root, "warn") if a["expectation"] == "absence_is_repaired"]
+    assert too_late["message"].startswith(f"{past['provider']}, 2025-06-25")
+    assert "to cover by hand" in (root / "outbox/2025-06-25/report.html").read_text()
     changes = rows(root / "outbox/2025-06-25/changes.csv")
     assert (
         list(changes["change"]) == ["dropped", "added"]

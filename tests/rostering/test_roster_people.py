@@ -56,6 +56,54 @@ def test_work_is_shared_by_fte_before_contractors_whatever_the_contract_is_calle
     assert "Job share" in caplog.text
 
 
+def test_someone_who_has_left_does_not_upset_the_shares(tmp_path):
+    people = f"Name,Employment Type,FTE,End Date|Ann,FT,1,|Bob,PT,0.5,|Cy,PRN,,|Di,FT,1,{day(-9)}"
+    shares = load(group(tmp_path, people, 9), "", None, settings_of({})).problem().shares
+    found = [shares[name, "shifts"] for name in ("Ann", "Bob", "Cy", "Di")]
+    assert found == pytest.approx([6, 3, 0, 0], abs=0.01)
+
+
+def test_a_contractor_is_asked_before_a_part_timer_works_full_time(tmp_path):
+    people = "Name,Employment Type,FTE|Ann,FT,1|Bob,PT,0.5|Cy,Per Diem,"
+    found = planned(group(tmp_path, people, 28, bottom="[limits]\nmax_weekly_hours = 32"))
+    fairness = found.tables["fairness"]
+    assert list(fairness["fair_shifts"]) == [16, 8, 4]
+    assert (fairness["shifts"] - fairness["fair_shifts"]).abs().max() <= 1
+
+
+def test_the_period_before_comes_with_a_schedule_to_its_repairs(tmp_path):
+    before = pd.DataFrame({"provider": "Ann", "date": [day(-2), day(-1)], "shift": "Day"})
+    folder = group(tmp_path / "in", "Name|Ann|Bob", 3, bottom="[limits]\nmax_run_days = 2")
+    found = planned(folder, previous=before)
+    found.write(tmp_path)
+    for schedule in (found, tmp_path / "schedule.csv", tmp_path / "schedule.xlsx"):
+        mended = api.repair(folder, schedule, sick=[f"Bob,{day(0)}"])
+        assert 0 not in days_of(mended, "Ann") and len(mended.tables["uncovered"]) == 1
+    again = api.repair(folder, mended)
+    for name in ("history", "events", "revisions"):
+        assert len(again.tables[name]) == len(mended.tables[name]) > 0
+
+
+def test_a_previous_schedule_that_does_not_carry_over_gets_a_warning(tmp_path, caplog):
+    before = pd.DataFrame({"provider": ["Ann L"], "date": day(-31), "shift": "Night"})
+    planned(group(tmp_path, "Name|Ann", 1), previous=before)
+    assert "count for nobody: Ann L" in caplog.text and "the 30 days after" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("people", "rules", "warning"),
+    [
+        ("Name,Max Hours|Ann,60", "[limits]\nmax_weekly_hours = 24", "under [limits]: Ann"),
+        ("Name,Max Hours|Ann,12", "[providers.Ann]\nmax_weekly_hours = 48", "Max Hours: Ann"),
+        ("Name,Min Shifts,Max Shifts|Ann,8,4", "", "above its maximum"),
+        ("Name,Max Shifts|Ann,4", "[weighted]\nmax_shifts = 9\nmax_hours = 9", "value: max_hours."),
+    ],
+)
+def test_limits_that_disagree_get_a_warning(tmp_path, caplog, people, rules, warning):
+    load(group(tmp_path, people, bottom=rules), "", None, settings_of({}))
+    assert warning in caplog.text
+
+
 def test_holidays_are_shared_and_a_balance_is_carried_from_period_to_period(tmp_path):
     people, top = "Name|Ann|Bob|Cy", f"holidays = [{day(0)}, {day(7)}, {day(14)}]"
     previous, holidays = None, []

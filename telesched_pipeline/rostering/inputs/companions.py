@@ -18,7 +18,7 @@ from telesched_pipeline.rostering.frames import duties_of
 from telesched_pipeline.rostering.inputs.schedules import Published
 from telesched_pipeline.rostering.inputs.workbooks.reading import Reading
 from telesched_pipeline.rostering.inputs.workbooks.requests import read_requests
-from telesched_pipeline.rostering.problem import BURDENS, NO_SITE, Duty
+from telesched_pipeline.rostering.problem import BURDENS, NO_SITE, Duty, Schedule
 from telesched_pipeline.rostering.requests import Request
 
 _log = logging.getLogger(__name__)
@@ -47,6 +47,14 @@ def read_revisions(source: Path | Sheet | None, reading: Reading) -> dict[Duty, 
         return {}
     rows = cells.text.assign(date=reading.dates(cells), sequence=cells.numbers("sequence")).dropna()
     return dict(zip(duties_of(rows), map(int, rows["sequence"]), strict=True))
+
+
+def read_history(source: Path | Sheet | None, reading: Reading) -> Schedule:
+    """The shifts before the schedule's period, with which it was planned."""
+    if (cells := _cells(source, ["provider", "date", "shift"], reading)) is None:
+        return {}
+    rows = cells.text.assign(date=reading.dates(cells)).dropna()
+    return dict.fromkeys(duties_of(rows), frozenset([NO_SITE]))
 
 
 def read_balances(

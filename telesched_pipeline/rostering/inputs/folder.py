@@ -30,6 +30,7 @@ from telesched_pipeline.rostering.requests import Request, merged, request_rows
 from telesched_pipeline.rostering.rules import Rules
 from telesched_pipeline.rostering.sites import with_sites
 
+_LONGEST_CLOSURE_DAYS = 3  # a long weekend
 _log = logging.getLogger(__name__)
 
 
@@ -51,6 +52,13 @@ class Inputs:
     @property
     def requests(self) -> pd.DataFrame:
         return merged(self.books.requests, request_rows(self.events, self.rules))
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each shift that was worked before the period."""
+        rows = to_rows({}) if self.earlier is None else self.earlier
+        before = rows[rows["date"] < self.volume["date"].min()]
+        return before[["provider", "date", "shift"]].drop_duplicates(ignore_index=True)
 
     def problem(self) -> Problem:
         tables = self.books.contracts, self.books.credentials, self.requests, self.volume
@@ -154,8 +162,10 @@ def _with_published(inputs: Inputs, path: Path, events: Path | None, reading: Re
         and request.day not in known.excused_days(request.provider)
     ]
     fairness = companions.companion("fairness", path, found)
+    history = companions.read_history(companions.companion("history", path, found), reading)
     return dataclasses.replace(
         inputs.with_events([*remembered, *leave]),
+        earlier=to_rows(history) if history else None,
         published=with_sites(known, found.schedule),
         as_issued=with_sites(known, found.as_issued),
         revisions=companions.read_revisions(
@@ -178,4 +188,21 @@ def _with_previous(inputs: Inputs, path: Path, reading: Reading) -> Inputs:
     else:
         fairness = companions.companion("fairness", path, found)
         balances = companions.read_balances(fairness, found, earlier, at_start=False)
-    return dataclasses.replace(inputs, earlier=to_rows(found.schedule), balances=balances)
+    _warn_of_breaks(path, [d for d in found.schedule if d.period.day < first], inputs, reading)
+    # Its own history reaches back to the weeks that rolling and averaged limits count.
+    older = companions.read_history(companions.companion("history", path, found), earlier)
+    oldest = first - timedelta(inputs.rules.longest_window_days)
+    known = {duty: sites for duty, sites in older.items() if duty.period.day >= oldest}
+    return dataclasses.replace(inputs, earlier=to_rows(known | found.schedule), balances=balances)
+
+
+def _warn_of_breaks(path: Path, duties: list[Duty], inputs: Inputs, reading: Reading) -> None:
+    """Name what keeps the period before from carrying into this one."""
+    reading.warn(
+        "previous_names_are_known",
+        f"{path.name}: these names have no contract, so their shifts count for nobody",
+        sorted({duty.provider for duty in duties} - set(inputs.books.contracts["provider"])),
+    )
+    last = max(duty.period.day for duty in duties)
+    if (days := (reading.days[0] - last).days - 1) > _LONGEST_CLOSURE_DAYS:
+        _log.warning("%s ends on %s, so the %d days after that count as days off", path, last, days)

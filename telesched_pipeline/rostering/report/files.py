@@ -33,7 +33,7 @@ EXPORTS = [
 ]
 _EXPORTS = {export.table.name: export for export in EXPORTS}
 # These are worked out for the files alone, and have no table in the lake.
-DERIVED = ("changes", "replacements", "events", "revisions", "rules")
+DERIVED = ("changes", "replacements", "events", "revisions", "history", "rules")
 _SHEETS = {
     "uncovered_shifts": "Gaps",
     "roster_proposals": "Proposals",
@@ -44,6 +44,7 @@ _SHEETS = {
     "replacements": "Replacements",
     "events": "Events",
     "revisions": "Revisions",
+    "history": "History",
     "rules": "Rules",
 }
 _WIDEST_COLUMN = 90
@@ -85,10 +86,11 @@ def score(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         tables[n] for n in ("consult_volume", "uncovered_shifts", "roster_misses")
     )
     needed, volume = wanted["need"].sum(), wanted["volume"].sum()
+    covered_percent = 100 - 100 * gaps["volume"].sum() / (volume or 1)
     rows = [
         ("site-shifts needed", needed),
         ("site-shifts covered", needed - gaps["short"].sum()),
-        ("volume covered, %", round(100 - 100 * gaps["volume"].sum() / (volume or 1), 1)),
+        *([("volume covered, %", round(covered_percent, 1))] if volume else []),
         *((f"uncovered: {cause}", n) for cause, n in gaps.groupby("cause")["short"].sum().items()),
         *miss_counts(misses),
     ]

@@ -15,7 +15,14 @@ def section(given: Given) -> Shown | None:
         return None
     gaps, wanted = given.tables["uncovered_shifts"], given.tables["consult_volume"]
     soon = gaps[gaps["date"].between(given.in_days(1), given.in_days(_SOON_DAYS))]
+    schedule, requests = given.tables["provider_schedule"], given.tables["provider_requests"]
+    duty = ["provider", "date", "shift"]
+    absent = requests.loc[requests["kind"] == "absent", duty].drop_duplicates()
     return {
+        # A repair changes only the days after this one.
+        "absent": records(
+            schedule[schedule["date"] == given.in_days(0)].merge(absent).drop_duplicates(duty)
+        ),
         "months": [_month(given, month) for month in wanted["month"].unique()],
         "soon": records(
             soon.groupby(["facility", "shift"], as_index=False)
@@ -48,6 +55,7 @@ def _month(given: Given, month: str) -> Shown:
         "changed": (ledger[["added_on", "dropped_on"]] == pd.Timestamp(given.day)).sum().sum(),
         "wanted": wanted["need"].sum(),
         "uncovered": gaps["short"].sum(),
+        "has_volumes": wanted["volume"].any(),
         "volume_share": 1 - gaps["volume"].sum() / (wanted["volume"].sum() or 1),
         # What the schedule was planned with, which later forecasts do not change.
         "bases": bases(ledger),

@@ -23,6 +23,7 @@ from telesched_pipeline.rostering import tables as roster
 from telesched_pipeline.rostering.inputs.workbooks import plain_tables
 from telesched_pipeline.rostering.inputs.workbooks.availability import read_availability
 from telesched_pipeline.rostering.inputs.workbooks.facilities import read_site_shifts
+from telesched_pipeline.rostering.inputs.workbooks.limits import check_limits
 from telesched_pipeline.rostering.inputs.workbooks.providers import (
     every_credential,
     read_contracts,
@@ -114,6 +115,7 @@ def read_workbooks(
     contracts, credentials = _with_skills_as_asked(contracts, credentials, site_shifts, reading)
     _check_names(contracts, credentials, site_shifts, facilities, reading)
     _check_pins(requests, reading)
+    check_limits(contracts, reading)
     # Files of requests come and go, so their keys are known in a month without any.
     refuse_unknown_keys("roster", [*reading.layouts, REQUEST_COLUMNS], settings)
     raise_all(reading.problems)
