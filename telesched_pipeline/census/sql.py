@@ -6,11 +6,13 @@ how much of its past the model needs; `source(name)` names a small table made fr
 """
 
 import functools
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from importlib.resources import files
 from itertools import takewhile
+from typing import TYPE_CHECKING
 
 import jinja2
 import pandas as pd
@@ -22,6 +24,9 @@ from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.discovery import declared
 from telesched_pipeline.lake.contract import Table, to_frame
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
 
 _TABLES = {table.name: table for table in declared(f"{__package__}.tables", Table)}
 _LAYERS = ("staging", "features", "marts")
@@ -77,11 +82,8 @@ class SqlModel:
 
         With `only`, the features of other names are not computed.
         """
-        import duckdb
-
         start = first - timedelta(max(ref.days(clock) for ref in self.refs.values()))
-        options = {"autoinstall_known_extensions": False, "enable_external_access": False}
-        with duckdb.connect(config=dict(options)) as database:
+        with _database(os.getpid()).cursor() as database:
             for name in self.refs:
                 rows = _on(inputs[name], start, last)
                 database.register(name, _narrowed(_table(name), only).to_arrow(rows))
@@ -155,6 +157,19 @@ def rows_ahead(
             part = build(name, known, clock, settings, *days, only)
             rows = rows.merge(part[key + names], how="left", on=key)
     return rows
+
+
+@functools.cache
+def _database(_process: int) -> "DuckDBPyConnection":
+    """One for each process, since starting it takes longer than most queries do.
+
+    It stays empty: what a cursor registers is that cursor's alone.
+    """
+    import duckdb
+
+    return duckdb.connect(
+        config={"autoinstall_known_extensions": False, "enable_external_access": False}
+    )
 
 
 def _table(name: str) -> Table:

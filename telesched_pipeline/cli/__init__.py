@@ -3,6 +3,7 @@
 Exit status: 0 done, 1 a gate or a run failed, 2 bad input or usage.
 """
 
+import gc
 from collections.abc import Callable
 from typing import Annotated
 
@@ -12,6 +13,8 @@ from telesched_pipeline import __version__
 from telesched_pipeline.cli import backtest, check, clinics, deploy, rosters, servers, sites
 from telesched_pipeline.cli.console import complain
 from telesched_pipeline.errors import InputError, RunError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     help="Forecasts, staffing, bookings and supply orders from a health system's daily feeds.",
@@ -57,6 +60,8 @@ def _options(
 
 
 def main(args: list[str] | None = None) -> None:
+    # The libraries make a million lasting objects, which Python would search again and again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(args, prog_name="telesched")
     except InputError as error:

@@ -5,8 +5,9 @@ each event alone. This rests on private parts of Dagster, so a test holds the tw
 """
 
 import os
+import sqlite3
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from itertools import groupby
 from typing import Any, Self
 
@@ -60,6 +61,14 @@ class EventLog(SqliteEventLogStorage):
             for at in last_of_asset.values():
                 self._store_asset_event(connection, events[at], ids[at])
 
+    def _initdb(self, engine: sqlalchemy.Engine, for_index_shard: bool = False) -> None:
+        sqlalchemy.event.listen(engine, "connect", _wait_less_for_the_disk)
+        with engine.connect() as connection:
+            # Dagster turns this on only after making the tables, and waits for the disk at each.
+            with suppress(sqlalchemy.exc.OperationalError):  # another process has the file
+                connection.exec_driver_sql("pragma journal_mode=wal")
+            super()._initdb(engine, for_index_shard)
+
     def has_table(self, table_name: str) -> bool:
         if table_name not in self._known_to_exist and super().has_table(table_name):
             self._known_to_exist.add(table_name)
@@ -96,13 +105,15 @@ class EventLog(SqliteEventLogStorage):
         engine = sqlalchemy.create_engine(
             self.conn_string_for_shard(shard), connect_args={"timeout": 60}, max_overflow=-1
         )
-        # In WAL mode this can lose the last events in a power cut, but never corrupts the file.
-        sqlalchemy.event.listen(
-            engine, "connect", lambda database, _: database.execute("pragma synchronous=normal")
-        )
+        sqlalchemy.event.listen(engine, "connect", _wait_less_for_the_disk)
         return engine
 
     def _close_engines(self) -> None:
         engines, self._engines = self._engines, {}
         for engine in engines.values():
             engine.dispose()
+
+
+def _wait_less_for_the_disk(database: sqlite3.Connection, _: object) -> None:
+    """In WAL mode this can lose the last events in a power cut, but never corrupts the file."""
+    database.execute("pragma synchronous=normal")
