@@ -37,15 +37,19 @@ def inbox_sensor(job: str, start: date) -> dg.SensorDefinition:
         files = _watched(Path(site.root))
         if any(0 <= time.time() - changed < _SETTLE_SECONDS for changed, _ in files.values()):
             return dg.SkipReason("A file may still be being written.")
-        # The report shows standing alerts, so a change among them counts too.
-        standing = sorted(AlertLog(Path(site.root) / "alerts.jsonl").standing())
-        seen = {"files": digest([files, standing]), "runs": context.instance.get_run_ids(limit=1)}
-        cursor = json.loads(context.cursor or "{}")
-        if cursor.get("seen") == seen:
+        cursor, runs = json.loads(context.cursor or "{}"), context.instance.get_run_ids(limit=1)
+
+        def state() -> dict[str, object]:
+            # The report shows standing alerts, so a change among them counts too.
+            standing = sorted(AlertLog(Path(site.root) / "alerts.jsonl").standing())
+            return {"files": digest([files, standing]), "runs": runs}
+
+        if cursor.get("seen") == state():
             return dg.SkipReason("Nothing has changed.")
 
         pipeline = site.pipeline()
         track_inbox(pipeline)
+        seen = state()
         try:
             run = pipeline.last_day and next_run(pipeline, pipeline.last_day, earliest=start)
         except InputError as error:  # the alert sensor reports what fails before this

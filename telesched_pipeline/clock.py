@@ -64,11 +64,8 @@ class Clock:
         """ISO 8601, with the offset that tells a repeated hour apart unless the zone is UTC."""
         codes, distinct = pd.factorize(times)
         local = distinct.tz_convert(None if self.zone == "UTC" else self.zone)
-        return (
-            pd.Series([each.isoformat() for each in local], dtype="str")
-            .take(codes)
-            .set_axis(times.index)
-        )
+        texts = pd.Series([each.isoformat() for each in local], dtype="str")
+        return texts.reindex(codes).set_axis(times.index)  # a missing time has the code -1
 
     def step_of(self, times: pd.Series) -> pd.Series:
         """The step that each instant falls in."""

@@ -1,5 +1,7 @@
 """The float pool through the command and through a site."""
 
+import dataclasses
+
 import pandas as pd
 import pytest
 from pool_support import staff, write_network
@@ -154,7 +156,7 @@ def test_the_gate_refuses_a_list_that_breaks_a_rule(site, monkeypatch):
 
     def faulty(week):
         good = plan(week)
-        return type(good)(good.listings.assign(days=5), good.bound)
+        return dataclasses.replace(good, listings=good.listings.assign(days=5))
 
     monkeypatch.setattr(daily.Week, "plan", faulty)
     staff(site, "2025-04-30")

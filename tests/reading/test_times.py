@@ -85,3 +85,8 @@ def test_any_spelling_of_a_set_of_days_comes_back(seed):
     assert day_numbers(draw.choice([",", "; ", "\n"]).join(draw.permutation(items)), 31) == list(
         days
     )
+
+
+def test_a_missing_time_is_written_as_missing():
+    times = pd.Series(pd.to_datetime(["2025-03-01 08:00", None], utc=True))
+    assert list(Clock().iso(times).fillna("none")) == ["2025-03-01T08:00:00", "none"]
