@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from faults import new_days
+from filelock import FileLock
 from support import census_frame, make_site, tables, telesched
 
 from telesched_pipeline.rostering.search.budget import Budget
@@ -18,7 +19,7 @@ for name in [name for name in os.environ if name.startswith("TELESCHED_")]:
         del os.environ[name]
 
 
-_SLOWEST = ("compose", "daemon", "package", "pipeline", "faults", "roster_files", "backfill")
+_SLOWEST = ("package", "daemon", "compose", "pipeline", "faults", "services", "accidents")
 
 
 def pytest_collection_modifyitems(items):
@@ -43,12 +44,23 @@ def shared():
     return Path(os.environ["TELESCHED_SHARED"])
 
 
+def run_once(tmp_path_factory, name, prepare):
+    """A site that the first worker to need it prepares and runs, and the others share."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / "done").exists():
+            shutil.rmtree(folder, ignore_errors=True)
+            prepare(folder / "site")
+            assert telesched("run", folder / "site").code == 0
+            (folder / "done").touch()
+    return folder / "site"
+
+
 @pytest.fixture(scope="session")
 def loaded_site(tmp_path_factory):
     """A census-only site that has been run up to Wednesday 2025-03-19. Not to be changed."""
-    root = make_site(tmp_path_factory.mktemp("loaded") / "site", census_frame())
-    assert telesched("run", root).code == 0
-    return root
+    return run_once(tmp_path_factory, "loaded", lambda root: make_site(root, census_frame()))
 
 
 @pytest.fixture
@@ -101,7 +113,8 @@ def services():
 @pytest.fixture(scope="session")
 def clean(loaded_site, tmp_path_factory):
     """The tables after an undisturbed run of `new_days`."""
-    root = shutil.copytree(loaded_site, tmp_path_factory.mktemp("clean") / "site")
-    new_days(root)
-    assert telesched("run", root).code == 0
-    return tables(root)
+
+    def prepare(root):
+        new_days(shutil.copytree(loaded_site, root))
+
+    return tables(run_once(tmp_path_factory, "clean", prepare))

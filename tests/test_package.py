@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -49,6 +50,8 @@ def demo(wheel, tmp_path_factory):
     assert subprocess.check_output([sys.executable, "-c", make], **options).startswith(str(folder))
     for path in folder.glob("site/inbox/*/*.csv"):
         path.write_text(path.read_text().replace("Demo North ICU", MARKUP))
+    settings = folder / "site/telesched.toml"
+    settings.write_text(re.sub(r"# (time_limit_seconds =).*", r"\1 8", settings.read_text()))
     output = subprocess.check_output(
         [sys.executable, folder / "lib/bin/telesched", "demo", "site"], **options
     )

@@ -45,7 +45,8 @@ def test_postgres_holds_the_runs_and_losing_it_loses_no_table(site, clean, postg
         assert type(instance.event_log_storage).__name__ == "PostgresEventLogStorage"
         assert "2025-03-24" in instance.get_materialized_partitions(dg.AssetKey("forecasts"))
         assert all(run.is_finished for run in instance.get_runs())
-    assert [a["expectation"] for a in alerts(site, "recovered")] == ["run_succeeds"]
+    recovered = [alert["expectation"] for alert in alerts(site, "recovered")]
+    assert recovered == ["feed_is_on_time", "run_succeeds"]  # the day that was late has come
     assert "hunter2" not in said and not any(
         b"hunter2" in each for each in contents(site, ".").values()
     )

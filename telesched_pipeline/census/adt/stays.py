@@ -17,7 +17,7 @@ from telesched_pipeline.config import AdtSettings
 
 NO_BED = "visits hold no bed that counts, by their patient class"
 SENT_TWICE = "records were sent twice"
-_LEFT_AS_OUTPATIENT = "patients moved on as outpatients without a bed, and stopped counting"
+_LEFT_AS_OUTPATIENT = "patients moved on as outpatients, and stopped counting"
 # The unit of a patient on leave, where that hides another stay.
 AWAY = -2
 _EVENTS_AT_ONCE = 100_000
@@ -146,10 +146,11 @@ def _stays_of(patient: int, visit: Visit, classes: set[int], count_on_leave: boo
 
 
 def _class_after(movement: Event, before: int, is_same_unit: bool) -> int:
-    """A patient who becomes an outpatient, and stays on the unit or gets a bed, is observed."""
+    """An outpatient is observed if they stay on their unit, or get a bed after emergency care."""
     if movement.patient_class == PatientClass.OUTPATIENT and before in _IN_A_BED:
         goes_on = before == PatientClass.OBSERVATION and movement.kind != Kind.CHANGE_CLASS
-        if is_same_unit or movement.bed or goes_on:
+        gets_a_bed = movement.bed and before != PatientClass.INPATIENT
+        if is_same_unit or gets_a_bed or goes_on:
             return PatientClass.OBSERVATION
     return movement.patient_class or before or PatientClass.INPATIENT
 
@@ -159,7 +160,7 @@ def _count_oddities(visit: Visit, last: Stay, tally: Counter[str]) -> None:
         tally["visits came without their admission, and count from what later records say"] += 1
     if last.end < visit.end():
         for each in visit.movements:
-            is_outpatient = each.patient_class == PatientClass.OUTPATIENT and not each.bed
+            is_outpatient = each.patient_class == PatientClass.OUTPATIENT
             if each.time == last.end and is_outpatient and each.unit not in (NO_UNIT, last.unit):
                 tally[_LEFT_AS_OUTPATIENT] += 1
                 break
