@@ -12,4 +12,5 @@
 - expect: expect_column_values_to_not_be_null
   column: peak_census
   severity: warn
-  message: Units sent no reading all day.
+  names: unit
+  message: The unit sent no reading all day.

@@ -4,8 +4,9 @@ For one horizon, with each member's errors in scales, and n trials:
 
     weights = s * least-squares weights + (1 - s) * inverse-error weights,    s = n / (n + 1500)
 
-Least squares finds members whose errors cancel, but on few trials it fits noise. A unit publishes
-the ensemble unless a naive forecast was clearly better for it.
+A trial counts in proportion to its scale, since errors matter in patients. Least squares finds
+members whose errors cancel, but on few trials it fits noise. A unit publishes the ensemble unless
+a naive forecast was clearly better for it.
 """
 
 import json
@@ -109,10 +110,12 @@ def _weights(trials: pd.DataFrame) -> dict[str, float]:
     errors = scaled.pivot(index=["unit", "step"], columns="model", values="error").dropna()
     if errors.empty:
         return {}
-    matrix = errors.to_numpy() / np.sqrt(len(errors))
+    size = scale.groupby([members["unit"], members["step"]]).first().reindex(errors.index)
+    importance = (size / size.sum()).to_numpy()
+    matrix = errors.to_numpy() * np.sqrt(importance)[:, None]
     # With one row that asks for a sum of 1, the solution is proportional to the best blend.
     fitted = nnls(np.vstack([matrix, np.ones(matrix.shape[1])]), np.r_[np.zeros(len(matrix)), 1])[0]
-    mae = errors.abs().mean().to_numpy() + 1e-9
+    mae = importance @ errors.abs().to_numpy() + 1e-9
     inverse_error = (mae.min() / mae) ** _ERROR_POWER
     share = len(errors) / (len(errors) + _LEAST_SQUARES_SHRINKAGE)
     blend = share * fitted / fitted.sum() + (1 - share) * inverse_error / inverse_error.sum()
