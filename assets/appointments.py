@@ -4,13 +4,14 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from telesched_pipeline.appointments import daily, evaluation, inputs, records, tables
+from telesched_pipeline.appointments import daily, evaluation, inputs, plan, records, tables
+from telesched_pipeline.appointments.coefficients import coefficient_table
 from telesched_pipeline.appointments.hybrid import FEWEST_OUTCOMES, Hybrid
-from telesched_pipeline.appointments.inputs.appointments import excluded, trait_name
+from telesched_pipeline.appointments.inputs.columns import excluded, group_names
 from telesched_pipeline.appointments.inputs.sessions import read_sessions
+from telesched_pipeline.appointments.queues import Clinics
 from telesched_pipeline.engine.stage import Read, folder_source, gated_asset
 from telesched_pipeline.engine.step import Step
-from telesched_pipeline.findings import warnings
 
 _FILES = folder_source(inputs.APPOINTMENTS)
 _SETTINGS = ("input", "appointments", "calendar")
@@ -28,13 +29,21 @@ def _test_from(step: Step) -> date:
     return step.day - timedelta(step.settings.appointments.held_out_days)
 
 
+def _given(step: Step) -> pd.DataFrame:
+    return records.standing(step.snapshot.table(inputs.APPOINTMENTS))
+
+
 def _known(step: Step) -> pd.DataFrame:
     return pd.concat(map(step.read, _KNOWN), ignore_index=True)
 
 
-def _clinics(step: Step) -> daily.Clinics:
+def _model(step: Step) -> Hybrid | None:
+    return next(map(Hybrid.from_json, step.read("attendance_model")["state"]), None)
+
+
+def _clinics(step: Step) -> Clinics:
     given = step.read("clinic_sessions"), step.read("attendance_risk"), _known(step)
-    return daily.Clinics(*given, step.settings.appointments, step.day)
+    return Clinics.of(*given, step.settings.appointments, step.day)
 
 
 @gated_asset(
@@ -42,7 +51,7 @@ def _clinics(step: Step) -> daily.Clinics:
 )
 def attendance_history(step: Step) -> pd.DataFrame:
     """The appointments before this week and how they ended, from inbox/appointments."""
-    rows = step.snapshot.table(inputs.APPOINTMENTS)
+    rows = _given(step)
     first = step.day - timedelta(step.settings.appointments.history_days)
     return rows[rows["date"].between(pd.Timestamp(first), pd.Timestamp(step.day), "left")]
 
@@ -50,13 +59,13 @@ def attendance_history(step: Step) -> pd.DataFrame:
 @gated_asset(tables.APPOINTMENTS, source=_FILES, settings=_SETTINGS)
 def appointments(step: Step) -> pd.DataFrame:
     """The appointments of this week and later, as they were known on the day."""
-    rows = records.known_on(step.snapshot.table(inputs.APPOINTMENTS), step.day)
+    rows = records.known_on(_given(step), step.day)
     return rows[rows["date"] >= pd.Timestamp(attendance_history.partition(step.day))]
 
 
 @gated_asset(tables.SESSIONS, source=folder_source(inputs.SESSIONS), settings=_SETTINGS)
 def clinic_sessions(step: Step) -> pd.DataFrame:
-    """When each clinic is open in the coming days, from the newest file in inbox/sessions."""
+    """Each provider's sessions in the coming days, from the newest file in inbox/sessions."""
     last = step.day + timedelta(step.settings.appointments.planning_days)
     newest = step.snapshot.inbox.oldest_first(inputs.SESSIONS.folder)[-1]
     return read_sessions(newest, step.settings, step.day + timedelta(1), last)
@@ -72,6 +81,13 @@ def attendance_model(step: Step) -> pd.DataFrame:
     return pd.DataFrame({"model": ["hybrid"], "state": [model.to_json()]})
 
 
+@gated_asset(tables.ATTENDANCE_COEFFICIENTS, reads={"attendance_model": Read()}, weekly=True)
+def attendance_coefficients(step: Step) -> pd.DataFrame:
+    """The prior's coefficients and the weights of a patient's record, for people to read."""
+    model = _model(step)
+    return coefficient_table(model) if model else pd.DataFrame()
+
+
 @gated_asset(tables.ATTENDANCE_SCORES, **_WEEKLY)
 def attendance_scores(step: Step) -> pd.DataFrame:
     """The hybrid beside its baselines, on held-out days and on held-out patients."""
@@ -82,8 +98,8 @@ def attendance_scores(step: Step) -> pd.DataFrame:
 @gated_asset(tables.ATTENDANCE_GROUPS, **_WEEKLY)
 def attendance_groups(step: Step) -> pd.DataFrame:
     """Calibration and overbooking on held-out days, by risk, age, sex and other groups."""
-    rows, groups = step.read("attendance_history"), step.settings.appointments.groups
-    columns = excluded(step.settings), list(map(trait_name, groups))
+    rows = step.read("attendance_history")
+    columns = excluded(step.settings), group_names(step.settings)
     return daily.held_out_groups(rows, _test_from(step), _holidays(step), *columns)
 
 
@@ -92,8 +108,7 @@ def attendance_groups(step: Step) -> pd.DataFrame:
 )
 def attendance_risk(step: Step) -> pd.DataFrame:
     """Each coming appointment's chance of a no-show and of a cancellation."""
-    model = next(map(Hybrid.from_json, step.read("attendance_model")["state"]), None)
-    return daily.risk(model, _known(step), _holidays(step), step.day)
+    return daily.risk(_model(step), _known(step), _holidays(step), step.day)
 
 
 @gated_asset(tables.REMINDER_CALLS, reads={"attendance_risk": Read()}, settings=_SETTINGS)
@@ -106,13 +121,10 @@ def reminder_calls(step: Step) -> pd.DataFrame:
 
 @gated_asset(tables.BOOKING_PLAN, reads=_SESSIONS, settings=_SETTINGS)
 def booking_plan(step: Step) -> pd.DataFrame:
-    """How many more appointments each slot should take. Those already made never move."""
+    """Where the calls that are still expected should go. Appointments already made never move."""
     clinics = _clinics(step)
-    message = (
-        "Appointments have no time, or one outside their clinic's sessions, and are not counted."
-    )
-    step.findings.extend(warnings(within_a_session=(clinics.unplaced(), message)))
-    return clinics.plan()
+    step.findings.extend(finding for found in clinics.findings.values() for finding in found)
+    return plan.booking_plan(clinics.days)
 
 
 @gated_asset(
@@ -120,4 +132,4 @@ def booking_plan(step: Step) -> pd.DataFrame:
 )
 def session_outlook(step: Step) -> pd.DataFrame:
     """Each session's expected profit, waiting, overtime and idle time under the plan."""
-    return _clinics(step).outlook(step.read("booking_plan"))
+    return plan.outlook(_clinics(step).days, step.read("booking_plan"))

@@ -1,20 +1,25 @@
-"""No-show risk on real appointments, the planners' speed, and booking policies over many days."""
+"""No-show risk on real appointments, the speed of the planners and the desk, and policies."""
 
+import os
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import row, shared, telesched
+from telesched_pipeline import api
 from telesched_pipeline.appointments.booking import one_caller
 from telesched_pipeline.appointments.booking.demand import Demand
 from telesched_pipeline.appointments.booking.service import Exponential, Observed, Service
 from telesched_pipeline.appointments.booking.session import Request, Session
 from telesched_pipeline.appointments.booking.whole_day import REFUSED, plan_day
+from telesched_pipeline.appointments.demo import demo_inputs
 
 DAYS = 500
 Policy = Callable[[list[list[float]], Request, tuple[float, float]], int]
@@ -85,6 +90,54 @@ def speed() -> None:
         )
 
 
+def caller(clinics: int = 3, providers: int = 4, calls: int = 100) -> None:
+    """One caller from a site with two years of history, by the command and through the API.
+
+    Each clinic's providers have a morning and an afternoon session on every weekday.
+    """
+    last, parts = date(2025, 6, 11), []
+    for seed in range(clinics * providers):
+        names = {"clinic": f"Clinic {seed % clinics}", "provider": f"Provider {seed}"}
+        given = demo_inputs(last - timedelta(730), last, seed)
+        for column in ("appointment_id", "patient_id"):
+            given["appointments"][column] += f"-{seed}"
+        parts.append({table: rows.assign(**names) for table, rows in given.items()})
+    with tempfile.TemporaryDirectory() as scratch:
+        site, now = Path(scratch) / "site", f"{last + timedelta(1)} 07:30"
+        telesched("init", site, "--timezone", "UTC")
+        tables = {table: pd.concat(part[table] for part in parts) for table in parts[0]}
+        for table, rows in tables.items():
+            rows.to_csv(site / "inbox" / table / "export.csv", index=False)
+        row(f"{len(tables['appointments']):,} appointments", telesched("run", site))
+        patients = tables["appointments"]["patient_id"].sample(calls, random_state=0).tolist()
+        row("", "Median", "Longest", "Median CPU", "Longest CPU")
+        options = ("--clinic", "Clinic 0", "--now", now, "--patient")
+        runs = [_timed(telesched, "book", site, *options, each)[1:] for each in patients[:5]]
+        desk, *opening = _timed(api.BookingDesk, site)
+        answers, holds = [], []
+        for at, patient in enumerate(patients):
+            clinic = f"Clinic {at % clinics}"
+            offers, *seconds = _timed(desk.offer, clinic, patient, now=now)
+            answers.append(seconds)
+            for best in offers.slots[:1].itertuples():
+                slot = clinic, patient, best.date, best.time_of_day
+                holds.append(_timed(desk.hold, *slot, provider=best.provider, now=now)[1:])
+    measured = {"The command": runs, "Opening": [opening], "An offer": answers, "A hold": holds}
+    for name, times in measured.items():
+        figures = (f(each) for each in np.array(times).T for f in (np.median, np.max))
+        row(name, *(f"{1000 * figure:,.0f} ms" for figure in figures))
+
+
+def _timed(function: Callable[..., Any], *args: object, **options: object) -> tuple[Any, ...]:
+    """The result, the seconds by the clock, and the CPU seconds with those of child processes."""
+
+    def clocks() -> np.ndarray:
+        return np.array([time.monotonic(), time.process_time() + sum(os.times()[2:4])])
+
+    started = clocks()
+    return function(*args, **options), *(clocks() - started)
+
+
 def policies(slots: int = 12, mean_calls: int = 26, seed: int = 0) -> None:
     """All policies meet the same callers. A day counts its final booking's exact expectation."""
     draw, session = np.random.default_rng(seed), _session(_services()["Observed"], slots)
@@ -128,6 +181,11 @@ def _interval(values: pd.Series) -> str:
 
 
 if __name__ == "__main__":
-    parts: dict[str, Callable[[], None]] = {"risk": risk, "speed": speed, "policies": policies}
+    parts: dict[str, Callable[[], None]] = {
+        "risk": risk,
+        "speed": speed,
+        "caller": caller,
+        "policies": policies,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

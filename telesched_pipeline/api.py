@@ -7,6 +7,7 @@ No function here needs Dagster. Warnings, such as rows that were not used, go to
 from telesched_pipeline.errors import InputError, RunError
 from telesched_pipeline.findings import Finding
 from telesched_pipeline.one_off.clinics import NoShowRisk, book, no_show_risk
+from telesched_pipeline.one_off.desk import BookingDesk, Offers
 from telesched_pipeline.one_off.float_pool import FloatPoolReplay, replay_float_pool
 from telesched_pipeline.one_off.forecasts import Backtest, backtest, forecast
 from telesched_pipeline.one_off.reading import CheckedFile, read_file, read_table
@@ -15,11 +16,13 @@ from telesched_pipeline.one_off.rosters import Audit, Roster, audit, repair, ros
 __all__ = [
     "Audit",
     "Backtest",
+    "BookingDesk",
     "CheckedFile",
     "Finding",
     "FloatPoolReplay",
     "InputError",
     "NoShowRisk",
+    "Offers",
     "Roster",
     "RunError",
     "audit",

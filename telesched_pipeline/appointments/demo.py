@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from telesched_pipeline.config.calendar import CalendarSettings
+
 # Opening hour, slots, and the log odds of a no-show.
 _CLINICS = {"Demo Family Medicine": (8, 16, -1.9), "Demo Cardiology": (13, 12, -2.5)}
 _PATIENTS = 700
@@ -52,8 +54,9 @@ def demo_inputs(first: date, last: date, seed: int) -> dict[str, pd.DataFrame]:
         for name, (hour, count, _) in _CLINICS.items()
         for weekday in ("Mon", "Tue", "Wed", "Thu", "Fri")
     ]
+    is_closed = (day > today) & day.isin(pd.to_datetime(CalendarSettings().holidays(last, last)))
     return {
-        "appointments": rows[rows["booked_on"] <= today],
+        "appointments": rows[(rows["booked_on"] <= today) & ~is_closed],
         "sessions": pd.DataFrame(
             sessions, columns=["clinic", "weekday", "start", "end", "walk_ins"]
         ),

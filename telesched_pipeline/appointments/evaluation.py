@@ -10,7 +10,7 @@ from telesched_pipeline.appointments import prior, records
 from telesched_pipeline.appointments.hybrid import FEWEST_OUTCOMES, Hybrid
 from telesched_pipeline.appointments.tables import ATTENDANCE_GROUPS, ATTENDANCE_SCORES
 
-_SMALLEST_GROUP = 20
+SMALLEST_GROUP = 20
 _AGE_BANDS = {"0 to 17": 18, "18 to 39": 40, "40 to 64": 65, "65 and over": np.inf}
 
 
@@ -51,10 +51,10 @@ def by_group(rows: pd.DataFrame, chances: np.ndarray, groups: Collection[str]) -
     parts = [ATTENDANCE_GROUPS.empty().drop(columns="day")]
     for name in columns.columns.intersection(["risk", "age", "sex", *groups]):
         group = columns[name].astype("str").fillna("").replace("", "(unknown)")
-        group = group.mask(group.map(group.value_counts()) < _SMALLEST_GROUP, "(small groups)")
+        group = group.mask(group.map(group.value_counts()) < SMALLEST_GROUP, "(small groups)")
         grouped = rows.groupby(group.rename("group"))[["predicted", "observed", "overbooked"]]
         means = grouped.mean().assign(grouping=name, appointments=grouped.size()).reset_index()
-        parts.append(means[means["appointments"] >= _SMALLEST_GROUP])
+        parts.append(means[means["appointments"] >= SMALLEST_GROUP])
     return pd.concat(parts, ignore_index=True)
 
 

@@ -28,6 +28,14 @@ _RECENCY_DAYS = (7, 30, 90, 180)
 _MAX_CLUSTERS = 4
 # Each factor's number of levels. A cell is one level of each, and `_LEVELS` marks a cell's levels.
 _FACTORS = {"recency": 5, "eve": 2, "cluster": _MAX_CLUSTERS, "same_day": 2}
+# The factor and level of each weight, in their order.
+WEIGHT_LEVELS = (
+    *(("recency", f"{a} to {b - 1} days") for a, b in itertools.pairwise((1, *_RECENCY_DAYS))),
+    ("recency", f"{_RECENCY_DAYS[-1]} days or more"),
+    *(("eve", level) for level in ("False", "True")),
+    *(("cluster", str(cluster)) for cluster in range(_MAX_CLUSTERS)),
+    *(("same_day", level) for level in ("False", "True")),
+)
 _CELLS = np.array(list(itertools.product(*map(range, _FACTORS.values()))))
 _LEVELS = np.hstack([np.eye(size)[_CELLS[:, n]] for n, size in enumerate(_FACTORS.values())])
 _DEFAULT_STRENGTH = 10.0

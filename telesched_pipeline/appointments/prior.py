@@ -6,17 +6,21 @@ The outcomes k are attended, no-show and cancelled. In log odds,
               + the sum, over the categorical facts, of effect_k[the fact's level]
     P(k)    = softmax(score)_k
 
+A trait that is a quantity, such as a distance, has a curve beside the effects of its levels.
 The curves are piecewise linear. Each coefficient has a normal prior with mean 0, and the fit is the
 posterior mode: a column is multiplied by its prior standard deviation, under a ridge penalty of 1.
 For a categorical fact that deviation is estimated from the data, so that a fact whose effects do
 not persist over time is shrunk to almost nothing.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
+
+from telesched_pipeline.appointments.records import OWN_FACTS
 
 # The fitted model, as JSON. A categorical fact's "spread" is its prior standard deviation.
 State = dict[str, Any]
@@ -31,6 +35,9 @@ _DEFAULT_EFFECT_SD = 0.1
 _MIN_EFFECT_SD = 0.02
 # Only a fact's commonest levels get an effect.
 _MAX_LEVELS = 500
+# A trait is a quantity if nearly all its values are numbers, and it has more than a few.
+_MIN_SHARE_OF_NUMBERS, _MAX_CODES = 0.9, 8
+_KNOT_QUANTILES = (0.02, 0.2, 0.4, 0.6, 0.8, 0.98)
 
 
 def fit(facts: pd.DataFrame, outcomes: np.ndarray) -> State:
@@ -39,14 +46,23 @@ def fit(facts: pd.DataFrame, outcomes: np.ndarray) -> State:
     A first regression has no categorical facts. Its residuals give their prior standard
     deviations, and a second regression then includes them.
     """
-    state: State = {"curves": [name for name in _KNOTS if name in facts], "levels": {}}
+    # A trait may have stood in for the clinic, and would then share its effects with itself.
+    traits = facts.columns.difference(list(OWN_FACTS))
+    copies = [name for name in traits if facts[name].equals(facts.get("clinic"))]
+    facts = facts.drop(columns=copies)
+    knots = {name: at for name in traits.difference(copies) if (at := _knots(facts[name]))}
+    curves = [*(name for name in _KNOTS if name in facts), *knots]
+    state: State = {"curves": curves, "knots": knots, "levels": {}}
     chances = predict(_regress(state, facts, outcomes), facts)
     facts = _with_age_and_lead(facts)
     for name in facts.columns.difference(list(_KNOTS)):
         values = facts[name].astype("str")
-        levels = values.value_counts().sort_index().nlargest(_MAX_LEVELS).index
-        effect_sd = _effect_sd(levels.get_indexer(values), chances, outcomes)
-        state["levels"][name] = {"names": levels.tolist(), "spread": effect_sd}
+        counts = values.value_counts().sort_index().nlargest(_MAX_LEVELS)
+        state["levels"][name] = {
+            "names": counts.index.tolist(),
+            "counts": counts.tolist(),
+            "spread": _effect_sd(counts.index.get_indexer(values), chances, outcomes),
+        }
     return _regress(state, facts, outcomes)
 
 
@@ -56,6 +72,58 @@ def predict(state: State, facts: pd.DataFrame) -> np.ndarray:
     scores = _design_matrix(state, facts) @ weights[:, :-1].T + weights[:, -1]
     chances[:, state["outcomes"]] = special.softmax(scores, axis=1)
     return chances
+
+
+def terms(state: State) -> list[tuple[str, str, float, int | None]]:
+    """Return each column's fact, its knot or level, its scale, and the rows that had the level."""
+    found: list[tuple[str, str, float, int | None]] = [
+        (name, f"at {knot:g}", _CURVE_SD, None)
+        for name, knots in _curves(state).items()
+        for knot in knots
+    ]
+    found.append(("same_day", "True", _SAME_DAY_SD, None))
+    for name, levels in state["levels"].items():
+        labels = (
+            map(_bands_in_words, levels["names"]) if name == "age_and_lead" else levels["names"]
+        )
+        found += [
+            (name, label, levels["spread"], count)
+            for label, count in zip(labels, levels["counts"], strict=True)
+        ]
+    return found
+
+
+def _bands_in_words(level: str) -> str:
+    def band(name: str, at: int) -> str:
+        edges = _BAND_EDGES[name]
+        low = edges[at - 1] + 1 if at else 0
+        if at < len(edges):
+            return f"{name} {low} to {edges[at]}" if low < edges[at] else f"{name} {low}"
+        return "age unknown" if name == "age" else f"{name} {low} or more"
+
+    return ", ".join(map(band, ("age", "lead"), divmod(int(level), 10)))
+
+
+def _curves(state: State) -> dict[str, Sequence[float]]:
+    knots = _KNOTS | state.get("knots", {})
+    return {name: knots[name] for name in state["curves"]}
+
+
+def _knots(trait: pd.Series) -> list[float]:
+    """Return the knots for a trait that is a quantity, and none for any other."""
+    given = trait[trait != ""]
+    if given.nunique() <= _MAX_CODES:
+        return []
+    numbers = _numbers(given).dropna()
+    if len(numbers) < _MIN_SHARE_OF_NUMBERS * len(given):
+        return []
+    return sorted({float(f"{knot:g}") for knot in numbers.quantile(_KNOT_QUANTILES)})
+
+
+def _numbers(values: pd.Series) -> pd.Series:
+    if not pd.api.types.is_numeric_dtype(values):
+        values = pd.to_numeric(values.astype("str").str.replace(",", "."), errors="coerce")
+    return values.astype(float).where(np.isfinite)
 
 
 def _regress(state: State, facts: pd.DataFrame, outcomes: np.ndarray) -> State:
@@ -112,8 +180,8 @@ def _with_age_and_lead(facts: pd.DataFrame) -> pd.DataFrame:
 def _design_matrix(state: State, facts: pd.DataFrame) -> sparse.csr_matrix:
     """Return the scaled columns. A new clinic or level, or a missing age, has only zeros."""
     blocks, rows, facts = [], np.arange(len(facts)), _with_age_and_lead(facts)
-    for name in state["curves"]:
-        values, knots = facts[name].to_numpy(float), _KNOTS[name]
+    for name, knots in _curves(state).items():
+        values = _numbers(facts[name]).to_numpy() if name in facts else np.full(len(facts), np.nan)
         basis = np.column_stack([np.interp(values, knots, knot) for knot in np.eye(len(knots))])
         blocks.append(sparse.csr_matrix(_CURVE_SD * np.nan_to_num(basis)))
     blocks.append(sparse.csr_matrix(_SAME_DAY_SD * (facts[["lead"]].to_numpy() == 0)))

@@ -9,7 +9,22 @@ import pandas as pd
 
 from telesched_pipeline.appointments.tables import OUTCOMES
 
+OLDEST = 125
+# The outcome of a row that only takes back an earlier file's row. No table has it.
+WITHDRAWN = "withdrawn"
+# The facts that the models work out for themselves. All others are traits, as the file gave them.
+OWN_FACTS = (
+    *("lead", "age", "age_and_lead", "clinic", "weekday", "eve", "hour", "booked_hour"),
+    *("others_that_day", "booked_at_visit", "seen_since_booking", "missed_since_booking"),
+    *("same_day", "intercept"),
+)
 _LONGEST_RECORD = 30
+
+
+def standing(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows that are appointments. An earlier release stored no provider."""
+    rows = rows[rows["outcome"] != WITHDRAWN]
+    return rows.assign(provider=rows["provider"].fillna("") if "provider" in rows else "")
 
 
 def last_day(rows: pd.DataFrame) -> date | None:
@@ -74,7 +89,7 @@ def facts(rows: pd.DataFrame, everything: pd.DataFrame, holidays: Collection[dat
 
     return traits(rows).assign(
         lead=lead,
-        age=rows["age"].where(rows["age"].between(0, 125)),
+        age=rows["age"].where(rows["age"].between(0, OLDEST)),
         clinic=rows["clinic"],
         weekday=rows["date"].dt.day_of_week,
         eve=is_eve(rows, holidays),

@@ -5,7 +5,8 @@ from telesched_pipeline.lake.contract import Column, Table
 OUTCOMES = ("attended", "no_show", "cancelled")
 
 _ID = Column("appointment_id", "text", "The clinic's own id.")
-_CLINIC = Column("clinic", "text", "A clinic, or one provider's list.")
+_CLINIC = Column("clinic", "text", "The clinic.")
+_PROVIDER = Column("provider", "text", "Who sees the patients; empty if the file does not say.")
 _DATE = Column("date", "date", "The local day of the appointment.")
 _TIME = Column("time_of_day", "text", "Local, as 09:15; null if the file has none.")
 _START = Column("start", "text", "When the session opens, as 08:00.")
@@ -13,6 +14,7 @@ _APPOINTMENT = (
     _ID,
     Column("patient", "integer", "A keyed hash of the patient's id."),
     _CLINIC,
+    _PROVIDER,
     _DATE,
     _TIME,
     Column("booked_on", "date", "The day it was booked."),
@@ -27,6 +29,7 @@ _APPOINTMENT = (
 _RISK = (
     _ID,
     _CLINIC,
+    _PROVIDER,
     _DATE,
     _TIME,
     Column("p_no_show", "number", "The chance of neither coming nor cancelling."),
@@ -38,6 +41,19 @@ ATTENDANCE_MODEL = Table(
     "attendance_model",
     ("model",),
     (Column("model", "text", "hybrid."), Column("state", "text", "What was learnt, as JSON.")),
+)
+ATTENDANCE_COEFFICIENTS = Table(
+    "attendance_coefficients",
+    ("position",),
+    (
+        Column("position", "integer", "The order in which to read the rows."),
+        Column("kind", "text", "coefficient, strength, weight or cluster."),
+        Column("term", "text", "A feature of the prior, or a factor of the weights."),
+        Column("level", "text", "One of its values, or a curve's knot, as in: at 14."),
+        Column("applies_to", "text", "no_show or cancelled; or advance or same_day bookings."),
+        Column("value", "number", "Log odds against attending, a weight, or a cluster's number."),
+        Column("appointments", "number", "How many had the level when the model was fitted."),
+    ),
 )
 ATTENDANCE_SCORES = Table(
     "attendance_scores",
@@ -70,9 +86,10 @@ REMINDER_CALLS = Table(
 )
 SESSIONS = Table(
     "clinic_sessions",
-    ("clinic", "date", "start"),
+    ("clinic", "date", "start", "provider"),
     (
         _CLINIC,
+        _PROVIDER,
         _DATE,
         _START,
         Column("slots", "integer", "Slots in the session."),
@@ -83,31 +100,35 @@ SESSIONS = Table(
 )
 BOOKING_PLAN = Table(
     "booking_plan",
-    ("clinic", "date", "start", "time_of_day"),
+    ("clinic", "date", "start", "provider", "time_of_day"),
     (
         _CLINIC,
+        _PROVIDER,
         _DATE,
         _START,
         _TIME,
         Column("booked", "integer", "Appointments already in the slot. They never move."),
         Column("expected", "number", "How many of them are expected to come."),
-        Column("book_more", "integer", "Further appointments to make in the slot."),
+        Column("book_more", "integer", "Further appointments to make, from the calls expected."),
+        Column("room", "integer", "Further appointments that would pay if enough people called."),
     ),
 )
 SESSION_OUTLOOK = Table(
     "session_outlook",
-    ("clinic", "date", "start"),
+    ("clinic", "date", "start", "provider"),
     (
         _CLINIC,
+        _PROVIDER,
         _DATE,
         _START,
         Column("booked", "integer", "Appointments already made."),
-        Column("book_more", "integer", "Further appointments to make."),
+        Column("book_more", "integer", "Further appointments to make, from the calls expected."),
         Column("expected_calls", "number", "Requests still expected for the clinic's whole day."),
         Column("profit_now", "number", "Expected profit as booked."),
         Column("profit", "number", "With the further appointments, as are the next three."),
         Column("waiting_minutes", "number", "Expected wait per patient."),
         Column("overtime_minutes", "number", "Expected work after closing."),
         Column("idle_minutes", "number", "Expected time without a patient."),
+        Column("room", "integer", "Further appointments that would pay if enough people called."),
     ),
 )

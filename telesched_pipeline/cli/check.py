@@ -73,9 +73,8 @@ def _described(rows: "pd.DataFrame") -> Iterator[str]:
         if rows[name].notna().any():
             yield f"from {rows[name].min():%Y-%m-%d} to {rows[name].max():%Y-%m-%d}"
     for name in rows.columns.intersection(["unit", "item", "clinic", "place", "provider"]):
-        names = sorted(rows[name].unique())
-        shown = some_of(names, _MAX_NAMES, "; ")
-        yield f"{len(names):,} {name}s ({shown})"
+        if names := sorted(filter(None, rows[name].unique())):
+            yield f"{len(names):,} {name}s ({some_of(names, _MAX_NAMES, '; ')})"
 
 
 def _csv(name: str, rows: "pd.DataFrame", zone: str) -> Iterator[str]:

@@ -1,10 +1,18 @@
 """Settings of the clinic branch."""
 
-from typing import Self
+from typing import Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from telesched_pipeline.config.base import Section
+from telesched_pipeline.names import plain
 
 
 def refuse_endless_overbooking(reward: float, last_overflow_cost: float) -> None:
@@ -16,6 +24,7 @@ def refuse_endless_overbooking(reward: float, last_overflow_cost: float) -> None
 
 
 class AppointmentSettings(Section):
+    statuses: dict[str, Literal["attended", "no_show", "cancelled", "booked", "ignore"]] = {}
     features: tuple[str, ...] = ()
     groups: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
@@ -26,6 +35,19 @@ class AppointmentSettings(Section):
     reward: PositiveFloat = 100
     overflow_cost: NonNegativeFloat = 15
     overtime_cost: PositiveFloat = 150
+
+    @field_validator("statuses", mode="before")
+    @classmethod
+    def _in_our_spelling(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            return given
+        ours = {"noshow": "no_show", "canceled": "cancelled"}
+        meanings = {word: ours.get(plain(str(v)), plain(str(v))) for word, v in given.items()}
+        seen: dict[str, str] = {}
+        for word, meaning in meanings.items():
+            if seen.setdefault(plain(str(word)), meaning) != meaning:
+                raise ValueError(f"{word!r} is given twice, in two spellings with two meanings")
+        return meanings
 
     @model_validator(mode="after")
     def _overbooking_ends(self) -> Self:

@@ -11,12 +11,10 @@ import pandas as pd
 
 from telesched_pipeline.appointments import evaluation
 from telesched_pipeline.appointments.booking.case import Case
+from telesched_pipeline.appointments.coefficients import coefficient_table
 from telesched_pipeline.appointments.hybrid import Hybrid
-from telesched_pipeline.appointments.inputs.appointments import (
-    excluded,
-    read_appointments,
-    trait_name,
-)
+from telesched_pipeline.appointments.inputs.appointments import read_appointments
+from telesched_pipeline.appointments.inputs.columns import excluded, group_names
 from telesched_pipeline.config import validated
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.one_off.arguments import (
@@ -43,6 +41,8 @@ class NoShowRisk:
     groups: pd.DataFrame
     # The appointment_id and the fault of each row that was not learnt from.
     set_aside: pd.DataFrame
+    # The model's coefficients and weights, as a site's attendance_coefficients has them.
+    coefficients: pd.DataFrame
 
 
 def no_show_risk(
@@ -61,12 +61,12 @@ def no_show_risk(
     model = Hybrid.fit(rows[rows["date"] < pd.Timestamp(first)], holidays, excluded(chosen))
     chances = model.predict(test, rows, holidays)
     risk = test[["appointment_id"]].assign(p_no_show=chances[:, 1], p_cancel=chances[:, 2])
-    groups = list(map(trait_name, chosen.appointments.groups))
     return NoShowRisk(
         risk=risk.round(6).reset_index(drop=True),
         scores=evaluation.compare(rows, first, holidays, excluded(chosen)),
-        groups=evaluation.by_group(test, chances, groups),
+        groups=evaluation.by_group(test, chances, group_names(chosen)),
         set_aside=rows.dropna(subset="fault")[["appointment_id", "fault"]].reset_index(drop=True),
+        coefficients=coefficient_table(model),
     )
 
 

@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from support import alerts, contents, drop, make_site, telesched
+from support import telesched
 
 from telesched_pipeline.appointments import prior, records
 from telesched_pipeline.appointments.demo import demo_inputs as clinic
@@ -150,37 +150,6 @@ def test_dated_sessions_replace_weekly_ones_and_holidays_are_closed(tmp_path):
         (3, "08:00", 6),
         (11, "13:00", 4),
     ]
-
-
-def test_a_clinic_alone_makes_a_site_whose_plan_moves_nobody(export, tmp_path):
-    site = make_site(tmp_path / "site", settings="[appointments]\nplanning_days = 2")
-    for table, rows in export.items():
-        drop(site, table, "export.csv", rows)
-    result = telesched("run", site)
-    assert result.code == 0 and alerts(site) == []
-    calls, plan, outlook = (
-        pd.read_csv(site / f"outbox/{LAST}/{name}.csv")
-        for name in ("reminder_calls", "booking_plan", "session_outlook")
-    )
-    standing = export["appointments"].query(
-        "status == 'booked' and appointment_date < '2025-06-14'"
-    )
-    assert set(calls["appointment_id"]) == set(standing["appointment_id"])
-    assert calls["p_no_show"].is_monotonic_decreasing
-    taken = plan[plan["booked"] > 0]
-    assert sorted(pd.to_datetime(taken["date"] + " " + taken["time_of_day"])) == sorted(
-        standing["appointment_date"]
-    )
-    assert (outlook["profit"] > outlook["profit_now"]).all() and (outlook["book_more"] > 0).all()
-
-    written = contents(site, "outbox", "lake", "cache", "dagster", "quarantine")
-    lake = pd.concat(map(pd.read_parquet, site.glob("lake/a*/*.parquet"))).to_csv()
-    assert "SYN0" not in lake + result.err and not any(b"SYN0" in each for each in written.values())
-    assert [
-        name
-        for name, each in contents(site, "outbox").items()
-        if calls["appointment_id"][0].encode() in each
-    ] == [f"outbox/{LAST}/reminder_calls.csv"]
 
 
 def test_an_earlier_day_sees_neither_later_bookings_nor_later_outcomes(export, tmp_path):

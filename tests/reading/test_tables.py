@@ -151,8 +151,8 @@ def test_equal_subgroups_of_staffing_and_sessions_are_not_merged(file):
         read_staffing(path, ["day"], InputSettings())
     added = read_staffing(path, ["day"], InputSettings(add_up={"staffing": ["grade"]}))
     assert list(added["nurses"]) == [4]
-    path = file("clinic,doctor,weekday,start,end\nElm,A,Mon,9:00,10:00\nElm,B,Mon,9:00,10:00")
-    with pytest.raises(InputError, match="unused column doctor"):
+    path = file("clinic,room,weekday,start,end\nElm,A,Mon,9:00,10:00\nElm,B,Mon,9:00,10:00")
+    with pytest.raises(InputError, match="unused column room"):
         read_sessions(path, Settings(), TODAY, TODAY)
 
 

@@ -6,7 +6,7 @@ With d days to go, the share exp(-(d / scale) ** shape) of the requests is expec
 The calls so far update the Gamma, so the number still to come is negative binomial.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -37,14 +37,18 @@ class Demand:
 
         start = [0, np.log(np.average(days, weights=counts) + 0.5)]
         logs = optimize.minimize(loss, start, method="Nelder-Mead", bounds=[(-2, 3), (-3, 7)]).x
+        shape, scale = np.exp(logs).tolist()
+        return cls(shape, scale, 0, _MAX_GAMMA_SHAPE).with_calls(calls_per_day)
+
+    def with_calls(self, calls_per_day: ArrayLike) -> Self:
+        """Keep the lead times, and fit the Gamma to these days."""
         mean, variance = np.mean(np.asarray(calls_per_day)), np.var(np.asarray(calls_per_day))
         gamma_shape = (
             min(_MAX_GAMMA_SHAPE, mean**2 / (variance - mean))
             if variance > mean
             else _MAX_GAMMA_SHAPE
         )
-        shape, scale = np.exp(logs).tolist()
-        return cls(shape, scale, float(mean), float(gamma_shape))
+        return replace(self, mean_calls=float(mean), gamma_shape=float(gamma_shape))
 
     def remaining(self, days_ahead: float, calls_so_far: int) -> tuple[float, float]:
         """Return the mean and the Gamma shape of the number of calls still to come."""

@@ -9,6 +9,8 @@ that slot. A future is a sample of later callers, booked greedily, and w is _FUT
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import stats
@@ -46,40 +48,73 @@ def look_ahead(
 ) -> int:
     """Return the slot that adds most once later callers are booked too, over a few futures.
 
-    `remaining` is the mean and Gamma shape of their number. In each future the caller either joins
-    them, or takes the place of one.
+    `remaining` is the mean and Gamma shape of their number.
     """
-    queue, fixed = session.quick_queue(), session.arrivals(booked)
-    caller_chances, (mean, shape) = caller.chances(session.slots), remaining
-    count = int(np.clip(_EFFORT // (session.slots * queue.chain.idle.size), 2, _MAX_FUTURES))
-    quantile_levels = (np.arange(count) + 0.5) / count
-    calls = (
-        stats.nbinom.ppf(quantile_levels, shape, shape / (shape + mean)).clip(0, _MAX_CALLS)
-        if mean > 0
-        else 0 * quantile_levels
-    )
-    if not calls.any() or not usual_callers:
-        return myopic(session, booked, caller)
-    draw = np.random.default_rng(sum(map(len, booked)))
-    picks = draw.integers(len(usual_callers), size=(count, int(calls.max())))
-    chances = np.array([[usual_callers[at].chances(session.slots) for at in row] for row in picks])
-    chances *= (np.arange(picks.shape[1]) < calls[:, None])[..., None]
-    futures, profits, gains = _book_greedily(queue, fixed, chances)
-    caller_gains = caller_chances * gains
-    displaceable = [
-        _displaceable(*each, caller_chances) for each in zip(futures, chances, strict=True)
-    ]
-    future = np.repeat(np.arange(count), list(map(len, displaceable)))
-    if len(future):
-        bookings = np.vstack(list(map(without_each, futures, displaceable)))
-        profits_without, gains_without = queue.value(arrivals_of(fixed, chances[future], bookings))
-        np.maximum.at(
-            caller_gains,
-            future,
-            (profits_without - profits[future])[:, None] + caller_chances * gains_without,
+    futures = Futures.sample(session, booked, caller, usual_callers, remaining)
+    return _best_slot(futures.gains(caller.chances(session.slots)))
+
+
+@dataclass(frozen=True)
+class Futures:
+    """A session's sampled futures. In each, a caller joins the later ones or displaces one.
+
+    Each of those ways has the `future` that it belongs to, the profit that is `lost` with whoever
+    is displaced, and the `gains_then` of a sure arrival by slot.
+    """
+
+    gains_now: Array
+    future: Slots
+    lost: Array
+    gains_then: Array
+
+    @classmethod
+    def sample(
+        cls,
+        session: Session,
+        booked: ShowBySlot,
+        caller: Request,
+        usual_callers: Sequence[Request],
+        remaining: tuple[float, float],
+    ) -> Self:
+        """`caller` decides only which of the later callers are tried for displacement."""
+        queue, fixed, (mean, shape) = session.quick_queue(), session.arrivals(booked), remaining
+        gains_now = queue.value(fixed[None])[1][0]
+        count = int(np.clip(_EFFORT // (session.slots * queue.chain.idle.size), 2, _MAX_FUTURES))
+        quantile_levels = (np.arange(count) + 0.5) / count
+        calls = (
+            stats.nbinom.ppf(quantile_levels, shape, shape / (shape + mean)).clip(0, _MAX_CALLS)
+            if mean > 0
+            else 0 * quantile_levels
         )
-    gain_now = caller_chances * queue.value(fixed[None])[1][0]
-    return _best_slot(_FUTURE_WEIGHT * caller_gains.mean(0) + (1 - _FUTURE_WEIGHT) * gain_now)
+        if not calls.any() or not usual_callers:
+            return cls(gains_now, np.zeros(1, np.int64), np.zeros(1), gains_now[None])
+        draw = np.random.default_rng(sum(map(len, booked)))
+        picks = draw.integers(len(usual_callers), size=(count, int(calls.max())))
+        chances = np.array(
+            [[usual_callers[at].chances(session.slots) for at in row] for row in picks]
+        )
+        chances *= (np.arange(picks.shape[1]) < calls[:, None])[..., None]
+        futures, profits, gains = _book_greedily(queue, fixed, chances)
+        displaceable = [
+            _displaceable(*each, caller.chances(session.slots))
+            for each in zip(futures, chances, strict=True)
+        ]
+        future, lost = np.repeat(np.arange(count), list(map(len, displaceable))), np.zeros(count)
+        if len(future):
+            bookings = np.vstack(list(map(without_each, futures, displaceable)))
+            profits_without, gains_without = queue.value(
+                arrivals_of(fixed, chances[future], bookings)
+            )
+            lost = np.r_[lost, profits[future] - profits_without]
+            gains = np.vstack([gains, gains_without])
+        return cls(gains_now, np.r_[np.arange(count), future], lost, gains)
+
+    def gains(self, chances: Array) -> Array:
+        """Return by slot what a caller adds, given their chance of arriving in each."""
+        best = np.full((self.future.max() + 1, len(chances)), -np.inf)
+        np.maximum.at(best, self.future, chances * self.gains_then - self.lost[:, None])
+        now = chances * self.gains_now
+        return np.asarray(_FUTURE_WEIGHT * best.mean(0) + (1 - _FUTURE_WEIGHT) * now)
 
 
 def _best_slot(caller_gains: Array) -> int:

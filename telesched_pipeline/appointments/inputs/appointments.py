@@ -1,158 +1,156 @@
 """Appointments and their outcomes, from one file."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from telesched_pipeline.appointments import records
+from telesched_pipeline.appointments.inputs import columns
+from telesched_pipeline.appointments.inputs.statuses import IGNORE, meaning_of
 from telesched_pipeline.config import Settings
-from telesched_pipeline.errors import InputError
-from telesched_pipeline.names import plain
-from telesched_pipeline.reading.headers import Layout, read_columns
+from telesched_pipeline.reading import times
+from telesched_pipeline.reading.headers import read_columns
 from telesched_pipeline.reading.patients import numbered
-from telesched_pipeline.reading.times import clock_text
-from telesched_pipeline.reading.values import Cells
+from telesched_pipeline.reading.values import BLANKS, Cells
 
-CLINIC = ("clinic", "clinic_name", "clinic_id", "department")
-_HEADERS = {
-    "appointment_id": ("appointment_id", "appt_id", "visit_id", "booking_id", "encounter_id"),
-    "patient": ("patient_id", "patient", "mrn", "pat_id"),
-    "date": (
-        *("appointment_date", "appointment_day", "appointment_datetime", "appointment_at"),
-        *("appt_date", "visit_date", "date"),
-    ),
-    "time": ("appointment_time", "appt_time", "start_time", "time"),
-    "booked": (
-        *("booked_on", "booked_at", "booked", "booking_date", "scheduled_day", "scheduled_date"),
-        *("scheduled_at", "scheduled_on", "created_at"),
-    ),
-    "outcome": ("outcome", "status", "appointment_status"),
-    "no_show": ("no_show", "missed", "dna"),
-    "attended": ("attended", "showed_up", "showed", "show"),
-    "cancelled": ("cancelled", "canceled"),
-    "cancelled_on": ("cancelled_on", "canceled_on", "cancelled_at", "canceled_at", "cancel_date"),
-    "clinic": CLINIC,
-    "place": ("neighbourhood", "neighborhood", "location"),
-    "age": ("age", "patient_age"),
-    "minutes": ("consultation_minutes", "service_minutes", "actual_minutes"),
-}
-# Other columns are left out unless the settings name them: they may be filled in after the visit.
-_TRAITS = {
-    "sex": ("sex", "gender"),
-    "insurance": ("insurance", "payer", "coverage"),
-    "marital_status": ("marital_status",),
-    "visit_type": ("visit_type", "appointment_type"),
-    "welfare": ("scholarship", "welfare"),
-    "hypertension": ("hypertension", "hipertension"),
-    "diabetes": ("diabetes",),
-    "alcoholism": ("alcoholism",),
-    "disability": ("disability", "handicap", "handcap"),
-}
-_OUTCOME_WORDS = {
-    "attended": ("attended", "show", "showed", "showedup", "kept", "completed", "arrived", "seen"),
-    "no_show": ("noshow", "missed", "dna", "didnotattend"),
-    "cancelled": ("cancelled", "canceled", "cancel", "cancellation", "rescheduled"),
-    "": ("", "booked", "scheduled", "confirmed", "pending"),
-}
-_OLDEST = 125
+# Databases write such days where there is no date.
+_NO_DATE = pd.to_datetime(["1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01"])
+_EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 
 
 def read_appointments(path: Path, settings: Settings, key: bytes) -> pd.DataFrame:
     """A row per appointment id, the last winning. Impossible rows stay, marked by `fault`."""
-    clinic_settings = settings.appointments
-    traits = _traits([*clinic_settings.features, *clinic_settings.groups])
-    required = [["appointment_id"], ["patient"], ["date", "time"], ["booked"]]
-    required += [
-        ["outcome", "no_show", "attended"],
-        *([name] for name in traits.keys() - _TRAITS.keys()),
-    ]
-    layout = Layout(
-        "appointments", _HEADERS | traits, required, private=("patient", "appointment_id")
+    return records.standing(read_with_withdrawals(path, settings, key)).reset_index(drop=True)
+
+
+def read_with_withdrawals(path: Path, settings: Settings, key: bytes) -> pd.DataFrame:
+    """Also keep the ids whose status withdraws them, so that they replace earlier files' rows."""
+    cells = read_columns(path, columns.layout(settings), settings.input)
+    status = _statuses(cells, settings.appointments.statuses)
+    is_ignored = status == IGNORE
+    cells.report_rows(is_ignored, "passed over, since the status says that there is no appointment")
+    withdrawn = cells.text.loc[is_ignored, ["appointment_id"]]
+    cells.text = cells.text[~is_ignored]
+    rows = _appointments(cells, status[~is_ignored], settings, key)
+    if len(withdrawn):
+        withdrawn = withdrawn.assign(patient=0, outcome=records.WITHDRAWN)
+        rows = pd.concat([rows, withdrawn]).sort_index()
+    is_replaced = rows.duplicated("appointment_id", keep="last")
+    cells.report_rows(
+        is_replaced & (rows["outcome"] != records.WITHDRAWN),
+        "replaced by a later row with the same appointment id",
     )
-    cells = read_columns(path, layout, settings.input)
+    return rows[~is_replaced].reset_index(drop=True)
+
+
+def _appointments(cells: Cells, status: pd.Series, settings: Settings, key: bytes) -> pd.DataFrame:
     text = cells.text
-    given = text.reindex(columns=list(_HEADERS), fill_value="").astype("str")
-    for column in cells.private:
+    given = text.reindex(columns=["clinic", "place"], fill_value="").astype("str")
+    for column in ("patient", "appointment_id"):
         cells.reject(column, text[column] == "", "needs an id")
     column = cells.whole_time()
     when, booked = (cells.wall_times(each, settings.timezone) for each in (column, "booked"))
-    cancelled = cells.wall_times("cancelled_on", settings.timezone, optional=True)
+    cancelled = _cancellation_dates(cells, settings.timezone)
     cells.within_span({column: when, "booked": booked})
-    clinic = given["clinic" if "clinic" in text else "place"]
+    clinic, provider = given["clinic" if "clinic" in text else "place"], columns.providers(cells)
     has_times = (when != when.dt.normalize()).any()
+    minutes = when.dt.hour * 60 + when.dt.minute
     rows = pd.DataFrame(
         {
             "appointment_id": text["appointment_id"],
             "patient": numbered(text["patient"], key),
             "clinic": clinic.where(clinic != "", "(clinic)"),
+            "provider": provider,
             "date": when.dt.normalize(),
-            "time_of_day": clock_text(when.dt.hour * 60 + when.dt.minute) if has_times else None,
+            "time_of_day": times.clock_text(minutes) if has_times else None,
             "booked_on": booked.dt.normalize(),
             "booked_hour": booked.dt.hour.astype(float),
-            "outcome": _outcomes(cells, cancelled),
-            "cancelled_on": cancelled.dt.normalize(),
-            "age": cells.numbers("age", whole=False) if "age" in text else np.nan,
+            "outcome": _outcomes(cells, status, cancelled),
+            "cancelled_on": cancelled,
+            "age": _ages(cells, when),
             "minutes": cells.numbers("minutes", whole=False) if "minutes" in text else np.nan,
-            "traits": _as_json(text[[name for name in traits if name in text]]),
+            "traits": _as_json(columns.traits(cells, settings, provider)),
         }
     )
     rows = cells.usable(rows)
     faults = {
         "booked after its day": rows["booked_on"] > rows["date"],
-        "an impossible age": (rows["age"] < 0) | (rows["age"] > _OLDEST),
+        "an impossible age": (rows["age"] < 0) | (rows["age"] > records.OLDEST),
         "cancelled before it was booked": rows["cancelled_on"] < rows["booked_on"],
     }
     fault = pd.Series(np.select(list(faults.values()), list(faults), ""), rows.index, "str")
-    rows = rows.assign(fault=fault.where(fault != ""))
-    is_replaced = rows.duplicated("appointment_id", keep="last")
-    cells.report_rows(is_replaced, "replaced by a later row with the same appointment id")
-    return rows[~is_replaced].reset_index(drop=True)
+    return rows.assign(fault=fault.where(fault != ""))
 
 
-def trait_name(header: str) -> str:
-    """The name under which a header's column is kept."""
-    spelt = {plain(each): name for name, all_ in (_HEADERS | _TRAITS).items() for each in all_}
-    name = spelt.get(plain(header), header)
-    return "clinic" if name == "place" else name
-
-
-def excluded(settings: Settings) -> set[str]:
-    """The columns kept out of the model: those so listed, and groups that are not features too."""
-    clinic_settings = settings.appointments
-    features, groups, exclude = (
-        set(map(trait_name, each))
-        for each in (clinic_settings.features, clinic_settings.groups, clinic_settings.exclude)
+def _statuses(cells: Cells, site_words: Mapping[str, str]) -> pd.Series:
+    """Return what each row's status means. Without that column, all rows start as booked."""
+    if "outcome" not in cells.text:
+        return pd.Series("booked", cells.text.index, "str")
+    words = cells.text["outcome"]
+    status = words.map({word: meaning_of(word, site_words) for word in words.unique()})
+    remedy = (
+        "is not attended, no-show, cancelled or booked; give its meaning in the setting"
+        " appointments.statuses"
     )
-    usable = {*_TRAITS, "age", "clinic", *features}
-    if unknown := sorted(exclude - usable - groups):
-        raise InputError(
-            f"appointments.exclude: {', '.join(unknown)} is not one of {', '.join(sorted(usable))}"
-        )
-    return exclude | (groups - usable)
+    cells.complain("outcome", status.isna() & ~words.duplicated(), remedy)
+    return status.astype("str")
 
 
-def _traits(extra: list[str]) -> dict[str, tuple[str, ...]]:
-    names = {trait_name(header) for header in extra} - {"age", "clinic"}
-    if reserved := sorted(names & _HEADERS.keys()):
-        raise InputError(f"appointments: {', '.join(reserved)} cannot be a feature or a group")
-    return {name: (name,) for name in sorted(names)} | _TRAITS
-
-
-def _outcomes(cells: Cells, cancelled_on: pd.Series) -> pd.Series:
-    text = cells.text
-    if "outcome" in text:
-        words = {word: name for name, all_ in _OUTCOME_WORDS.items() for word in all_}
-        outcome = text["outcome"].map({v: words.get(plain(v)) for v in text["outcome"].unique()})
-        cells.complain("outcome", outcome.isna(), "is not attended, no-show, cancelled or booked")
-    else:
+def _outcomes(cells: Cells, status: pd.Series, cancelled_on: pd.Series) -> pd.Series:
+    text, outcome = cells.text, status
+    if "outcome" not in text:
         column = "no_show" if "no_show" in text else "attended"
         missed = cells.flags(column, blank=False) == (column == "no_show")
-        outcome = missed.map({True: "no_show", False: "attended"}).mask(text[column] == "", "")
+        outcome = missed.map({True: "no_show", False: "attended"}).mask(text[column] == "", status)
     if "cancelled" in text:
         outcome = outcome.mask(cells.flags("cancelled", blank=False), "cancelled")
-    outcome = outcome.mask(cancelled_on.notna() & (outcome == ""), "cancelled")
-    return outcome.astype("str").where(outcome != "")
+    cells.report_rows(
+        cancelled_on.notna() & status.isin(["attended", "no_show"]),
+        "with a cancellation date read as cancelled, against the status",
+    )
+    outcome = outcome.mask(cancelled_on.notna(), "cancelled")
+    return outcome.astype("str").where(outcome != "booked")
+
+
+def _cancellation_dates(cells: Cells, zone: str) -> pd.Series:
+    days = cells.wall_times("cancelled_on", zone, optional=True).dt.normalize()
+    is_filler = (days.dt.year <= 1970) | (days.dt.year >= 2099)
+    cells.report_rows(is_filler, "with a filler such as 1900-01-01 read as having no cancellation")
+    return days.mask(is_filler)
+
+
+def _ages(cells: Cells, when: pd.Series) -> pd.Series:
+    """Return the age column, or else the completed years on the appointment's day."""
+    text = cells.text
+    ages = cells.numbers("age", whole=False) if "age" in text else pd.Series(np.nan, text.index)
+    if "birth_date" not in text or text.empty:
+        return ages
+    if ages.notna().all():
+        columns.report_unused(cells, "birth_date", "every row has an age")
+        return ages
+    born = _birth_dates(cells, ages.isna())
+    is_before_birthday = 100 * when.dt.month + when.dt.day < 100 * born.dt.month + born.dt.day
+    years = when.dt.year - born.dt.year - is_before_birthday
+    # A year of two digits is read as 20yy, which for most patients is a century late.
+    is_short = ~cells.text["birth_date"].str.contains(r"\d{4}")
+    return ages.fillna(years.mask(is_short & (years < 0), years + 100))
+
+
+def _birth_dates(cells: Cells, is_needed: pd.Series) -> pd.Series:
+    """A date that cannot be read leaves the age unknown, since the appointment still stands."""
+    given = cells.text["birth_date"]
+    given = given.where(is_needed & ~given.str.casefold().isin(BLANKS), "")
+    # A spreadsheet's day numbers for births are lower than those that other dates may have.
+    serials = pd.to_numeric(given[given.str.fullmatch(r"[1-6]\d{4}")])
+    given.loc[serials.index] = (_EXCEL_EPOCH + pd.to_timedelta(serials, unit="D")).astype("str")
+    either = times.parse(given, day_first=True)[0].fillna(times.parse(given, day_first=False)[0])
+    is_unusable = (given != "") & (either.isna() | either.isin(_NO_DATE))
+    cells.report_rows(is_unusable, "left without an age, since the date of birth cannot be used")
+    cells.text = cells.text.assign(birth_date=given.mask(is_unusable, ""))
+    return cells.dates("birth_date", optional=True)
 
 
 def _as_json(traits: pd.DataFrame) -> pd.Series:

@@ -1,19 +1,21 @@
-"""When each clinic is open, from one file."""
+"""When each provider's sessions are, from one file."""
 
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from telesched_pipeline.appointments.inputs.appointments import CLINIC
+from telesched_pipeline.appointments.inputs import columns
 from telesched_pipeline.config import Settings
 from telesched_pipeline.names import plain
 from telesched_pipeline.reading.headers import Layout, read_columns
 from telesched_pipeline.reading.subgroups import refuse_subgroups
 from telesched_pipeline.reading.times import clock_text
+from telesched_pipeline.reading.values import Cells
 
 _HEADERS = {
-    "clinic": CLINIC,
+    "clinic": columns.CLINIC,
+    **columns.PROVIDER,
     "date": ("date",),
     "weekday": ("weekday", "day", "day_of_week"),
     "start": ("start", "opens", "start_time"),
@@ -23,19 +25,23 @@ _HEADERS = {
     "walk_ins": ("walk_ins",),
 }
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_QUEUE = ["clinic", "provider", "date", "weekday"]
 _SLOT_MINUTES = 15
 _MOST_SLOTS = 288
 
 
 def read_sessions(path: Path, settings: Settings, first: date, last: date) -> pd.DataFrame:
-    """From `first` to `last`. A clinic's dated rows replace its weekly ones on that day."""
+    """From `first` to `last`. Dated rows replace weekly ones on their day."""
     required = [["clinic"], ["date", "weekday"], ["start"], ["end"]]
-    cells = read_columns(path, Layout("sessions", _HEADERS, required), settings.input)
+    layout = Layout("sessions", _HEADERS, required, fallbacks=columns.PROVIDER_FALLBACKS)
+    cells = read_columns(path, layout, settings.input)
+    provider = columns.providers(cells)
     cells.fill(_HEADERS)
     days = {name[:n]: at for at, name in enumerate(_WEEKDAYS) for n in (3, len(name))}
     rows = pd.DataFrame(
         {
             "clinic": cells.names("clinic"),
+            "provider": provider,
             "date": cells.dates("date", optional=True),
             "weekday": cells.text["weekday"].map(lambda name: days.get(plain(name), -1)),
             "start": cells.minutes_of_day("start"),
@@ -55,15 +61,47 @@ def read_sessions(path: Path, settings: Settings, first: date, last: date) -> pd
     cells.complain("service_minutes", rows["service_minutes"] < 1, "is under a minute")
     cells.complain("walk_ins", ~rows["walk_ins"].between(0, 200), "is not from 0 to 200")
     cells.finish()
-    remedy = "a session is one queue, so give each queue a clinic name of its own"
-    refuse_subgroups(cells, rows, ["clinic", "date", "weekday", "start"], remedy)
+    rows["weekday"] = rows["weekday"].where(rows["date"].isna(), -1)
+    remedy = "a session is one queue, so name each queue in a provider column"
+    refuse_subgroups(cells, rows, [*_QUEUE, "start"], remedy)
+    cells.report_rows(rows.duplicated(), "repeating an earlier session not used")
+    rows = rows.drop_duplicates()
+    _refuse_overlaps(cells, rows[rows["slots"] > 0])
     dates = pd.date_range(first, last)
     open_days = dates[~dates.isin(pd.to_datetime(settings.calendar.holidays(first, last)))]
     dated = rows[rows["date"].isin(dates)]
     weekly = rows[rows["date"].isna()].drop(columns="date")
     weekly = weekly.merge(pd.DataFrame({"date": open_days, "weekday": open_days.day_of_week}))
-    is_replaced = weekly.set_index(["clinic", "date"]).index.isin(
-        dated.set_index(["clinic", "date"]).index
+    rows = pd.concat([dated, weekly[~_is_replaced(weekly, dated)]]).query("slots > 0")
+    rows = rows.assign(weekday=rows["date"].dt.day_of_week, slots=rows["slots"].astype(int))
+    return rows.assign(start=clock_text(rows["start"]))
+
+
+def _is_replaced(weekly: pd.DataFrame, dated: pd.DataFrame) -> pd.Series:
+    """A dated row replaces its provider's weekly ones or, if it names nobody, its clinic's."""
+    key = ["clinic", "date", "provider"]
+    changed = pd.MultiIndex.from_frame(dated[key])
+    of_provider, of_clinic = (
+        pd.MultiIndex.from_frame(rows[key]).isin(changed)
+        for rows in (weekly, weekly.assign(provider=""))
     )
-    rows = pd.concat([dated, weekly[~is_replaced]]).query("slots > 0").drop_duplicates()
-    return rows.assign(start=clock_text(rows["start"]), slots=rows["slots"].astype(int))
+    return pd.Series(of_provider | of_clinic, weekly.index)
+
+
+def _refuse_overlaps(cells: Cells, rows: pd.DataFrame) -> None:
+    """A provider has one queue at a time. Sessions without one are told apart by their starts."""
+    rows = rows.assign(end=rows["start"] + rows["slots"] * rows["slot_minutes"])
+    rows = rows.sort_values("start", kind="stable")
+    earlier = rows.groupby(_QUEUE, dropna=False)[["start", "end"]].shift()
+    is_named = rows["provider"] != ""
+    cells.complain(
+        "start",
+        is_named & (rows["start"] < earlier["end"]),
+        "is within another of this provider's sessions in the clinic; join the two",
+    )
+    cells.complain(
+        "start",
+        ~is_named & (rows["start"] == earlier["start"]),
+        "also begins another session of the clinic; name each one's provider in a provider column",
+    )
+    cells.finish()

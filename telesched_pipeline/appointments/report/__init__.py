@@ -15,9 +15,10 @@ CLINICS = Section(
     settings=("appointments",),
 )
 EXPORTS = [
-    Export(tables.REMINDER_CALLS, "reminder_calls.csv"),
-    Export(tables.BOOKING_PLAN, "booking_plan.csv"),
-    Export(tables.SESSION_OUTLOOK, "session_outlook.csv"),
+    Export(tables.REMINDER_CALLS, "reminder_calls.csv", optional=("provider",)),
+    Export(tables.BOOKING_PLAN, "booking_plan.csv", optional=("provider",)),
+    Export(tables.SESSION_OUTLOOK, "session_outlook.csv", optional=("provider",)),
     Export(tables.ATTENDANCE_SCORES, "attendance_scores.csv"),
     Export(tables.ATTENDANCE_GROUPS, "attendance_groups.csv"),
+    Export(tables.ATTENDANCE_COEFFICIENTS, "attendance_coefficients.csv"),
 ]

@@ -17,11 +17,12 @@ def section(given: Given) -> Shown | None:
     if calls is not None:
         shown |= {"calls": len(calls), "absences": calls["p_no_show"].sum()}
     if sessions is not None:
-        plan, key = given.tables["booking_plan"], ["clinic", "date", "start"]
+        plan, key = given.tables["booking_plan"], ["date", "start", "clinic", "provider"]
         more = plan.loc[plan.index.repeat(plan["book_more"])].groupby(key)["time_of_day"].agg(list)
+        shown["has_providers"] = (sessions["provider"].fillna("") != "").any()
         shown["sessions"] = [
             row | {"times": more.get(tuple(row[name] for name in key), [])}
-            for row in records(sessions.sort_values(["date", "start", "clinic"]))
+            for row in records(sessions.sort_values(key))
         ]
     if groups is not None:
         bands = groups[(groups["grouping"] == "risk") & ~groups["group"].str.startswith("(")]
