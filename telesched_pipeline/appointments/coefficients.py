@@ -31,14 +31,15 @@ def _coefficients(state: prior.State) -> Iterator[_Row]:
         yield "coefficient", "intercept", "", OUTCOMES[outcome], row[-1], None
         rare: dict[str, list[int]] = {}
         for (term, level, scale, count), value in zip(terms, row[:-1], strict=True):
-            if term not in OWN_FACTS and count is not None and count < SMALLEST_GROUP:
-                rare.setdefault(term, []).append(count)
+            is_curve = count is None and level.startswith("at ") and term in state["curves"]
+            if term not in OWN_FACTS and not is_curve and (count or 0) < SMALLEST_GROUP:
+                rare.setdefault(term, []).append(count or 0)
             else:
                 label = calendar.day_name[int(level)] if term == "weekday" else level or "(blank)"
                 yield "coefficient", term, label, OUTCOMES[outcome], scale * value, count
         for term, counts in rare.items():
-            label = f"(rare levels: {len(counts)})"
-            yield "coefficient", term, label, OUTCOMES[outcome], np.nan, sum(counts)
+            label = f"(levels not shown: {len(counts)})"
+            yield "coefficient", term, label, OUTCOMES[outcome], np.nan, sum(counts) or None
 
 
 def _weights(model: Hybrid) -> Iterator[_Row]:

@@ -86,9 +86,10 @@ def terms(state: State) -> list[tuple[str, str, float, int | None]]:
         labels = (
             map(_bands_in_words, levels["names"]) if name == "age_and_lead" else levels["names"]
         )
+        counts = levels.get("counts") or [None] * len(levels["names"])  # an earlier release's model
         found += [
             (name, label, levels["spread"], count)
-            for label, count in zip(labels, levels["counts"], strict=True)
+            for label, count in zip(labels, counts, strict=True)
         ]
     return found
 

@@ -178,7 +178,10 @@ def test_the_table_of_coefficients_gives_the_models_own_risk(read):
     rows = read(given, features=["zip"])
     model = Hybrid.fit(rows, [])
     table = coefficient_table(model)
-    assert set(table.query("term == 'zip'")["level"]) == {"common", "(rare levels: 1)"}
+    assert set(table.query("term == 'zip'")["level"]) == {"common", "(levels not shown: 1)"}
+    # A model that an earlier release stored does not say which levels are rare.
+    stored = Hybrid.from_json(model.to_json().replace('"counts"', '"unknown"'))
+    assert "rare" not in set(coefficient_table(stored)["level"])
 
     day = pd.Timestamp("2025-04-02")
     new = rows[-1:].assign(patient=1, date=day, booked_on=day - pd.Timedelta(days=6), age=35)
