@@ -125,7 +125,8 @@ def _propose(chain: _Chain, options: int) -> tuple[int, int]:
             new = chain.lines[chain.movers[1 - mover], day] if movers == 2 else option
             is_new |= new != chain.trial_lines[mover, day]
             chain.trial_lines[mover, day] = new
-    return movers if is_new else 0, day_count
+    # A provider who keeps a shift may still change its site.
+    return movers if is_new or (movers == 1 and option) else 0, day_count
 
 
 @inlined
@@ -137,6 +138,20 @@ def _gain(demand: _Demand, heads: Array, day: int, shift: int, site: int) -> flo
         prices = demand.max_price if is_short else demand.min_price
         gain += prices[tier, day, shift, site]
     return gain
+
+
+@inlined
+def _best_site(demand: _Demand, chain: _Chain, provider: int, day: int, shift: int) -> int:
+    """Where the provider gains most. Ties are broken at random, so that sites keep changing."""
+    sites = chain.heads.shape[2]
+    best, best_site, start = -np.inf, 0, int(uniform(chain.seed) * sites)
+    for step in range(sites):
+        site = start + step - sites * (start + step >= sites)
+        if demand.allowed[provider, day, shift, site]:
+            gain = _gain(demand, chain.heads, day, shift, site)
+            if gain > best:
+                best, best_site = gain, site
+    return best_site
 
 
 @allocation_free
@@ -163,13 +178,8 @@ def _restaff(
                         change += _gain(demand, heads, day, shift, site)
                         continue
                     if forward:
-                        best = -np.inf
-                        for each in range(heads.shape[2]):
-                            if demand.allowed[provider, day, shift, each]:
-                                gain = _gain(demand, heads, day, shift, each)
-                                if gain > best:
-                                    best, site = gain, each
-                        change -= best
+                        site = _best_site(demand, chain, provider, day, shift)
+                        change -= _gain(demand, heads, day, shift, site)
                     else:
                         site = chain.old_sites[mover, at, shift]
                     chain.sites[provider, day, shift] = site

@@ -36,9 +36,7 @@ _STIFFNESS = (0.01, 0.6)  # in units of a typical cost of a missing head
 _RESTART_STIFFNESS = 0.03
 _PRICE_STEP = 0.25
 _SWEEPS_PER_CYCLE = 400
-_BOUND_SHARE = 0.15
-# Swaps do more where most sequence rules are weighted, since few are then refused.
-_EXCHANGE_SHARE, _WEIGHTED_EXCHANGE_SHARE = 0.15, 0.45
+_BOUND_SHARE, _EXCHANGE_SHARE = 0.15, 0.15
 _PATIENCE = 8  # cycles without gain
 _SETTLING_SHARE = 0.05
 _TRUE_COSTS = 1e6  # a stiffness at which a head is valued at its true cost
@@ -225,12 +223,9 @@ def search_headcount(lines: Lines, budget: Budget) -> tuple[Schedule, float | No
     """Return the best schedule, a bound if there is time for one, and whether time ran out."""
     cover = Cover(lines)
     prices, bound, hurried = lower_bound(cover, budget.part(_BOUND_SHARE, reserve=0.5))
-    step_costs = lines.arrays.step_cost[lines.arrays.next_state >= 0]
-    is_weighted = 3 * np.count_nonzero(step_costs) > len(step_costs)
-    exchange_share = _WEIGHTED_EXCHANGE_SHARE if is_weighted else _EXCHANGE_SHARE
-    share = 1 - exchange_share - _BOUND_SHARE * (bound is not None)
+    share = 1 - _EXCHANGE_SHARE - _BOUND_SHARE * (bound is not None)
     with ThreadPoolExecutor(THREADS - 1) as pool:
-        search = _Search(cover, prices, budget.part(share, reserve=exchange_share / 2), pool)
+        search = _Search(cover, prices, budget.part(share, reserve=_EXCHANGE_SHARE / 2), pool)
         search.run(bound or 0)
-    best_lines, sites, was_cut = exchange(cover, *search.best, budget.part(exchange_share))
+    best_lines, sites, was_cut = exchange(cover, *search.best, budget.part(_EXCHANGE_SHARE))
     return cover.schedule(best_lines, sites), bound, hurried or search.hurried or was_cut

@@ -35,6 +35,8 @@ from telesched_pipeline.rostering.search.paths import (
 
 _BAND_SHIFTS = (10, 5)  # how far each exact tally may range around an even pace
 _BAND_FROM = 1e5  # table cells
+# A weighted limit may be worth passing by more than a band allows.
+_BAND_WITHOUT_CAP_FROM = 1e6
 _BEAM = 24
 _LARGEST_TABLE = 1e8
 _MILD_COST = 15  # points for each unit. A milder tally is exact only if the table stays small
@@ -65,7 +67,9 @@ class Pricer:
             if len(self._exact) < 2 and (is_small or not self._is_mild(tally)):
                 self._exact.append(tally)
         self._relaxed = self._relax([tally for tally in binding if tally not in self._exact])
-        self._widening = 1 if self._table_size(math.inf) > _BAND_FROM else math.inf
+        is_capped = all(map(self._is_capped, self._exact[:1]))
+        band_from = _BAND_FROM if is_capped else _BAND_WITHOUT_CAP_FROM
+        self._widening = 1 if self._table_size(math.inf) > band_from else math.inf
         self._axes = self._axes_at(self._widening)
         self.table_work = self._table_work(self._widening)
         needs_beam = len(self._relaxed.tallies) + len(arrays.window_amount) > 0
