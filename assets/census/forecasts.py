@@ -6,6 +6,7 @@ from telesched_pipeline.census import leakage_check as leakage
 from telesched_pipeline.census import live, path, planned
 from telesched_pipeline.census.panel import CensusPanel, columns_in_use
 from telesched_pipeline.census.report.charts import forecast_png
+from telesched_pipeline.census.status import closed_forecasts
 from telesched_pipeline.census.tables import forecasts as tables
 from telesched_pipeline.census.totals import hospital_totals
 from telesched_pipeline.engine.snapshot import Snapshot
@@ -35,6 +36,11 @@ def _history(step: Step, with_rows_ahead: bool = False) -> CensusPanel:
             rows["step"].max(), rows[_GRID], rows, booked, step.clock, step.settings
         )
     return CensusPanel.of(rows, [rows], step.clock, booked)
+
+
+def _with_unit_facts(rows: pd.DataFrame, step: Step) -> pd.DataFrame:
+    rows = closed_forecasts(rows, step.read("forecast_status"), step.clock)
+    return live.with_capacity(rows, step.read("unit_status"))
 
 
 def _days_checked(snapshot: Snapshot) -> int:
@@ -123,21 +129,19 @@ def forecasts(step: Step) -> pd.DataFrame:
     grid, booked = step.read("hourly_census"), step.read("planned_arrivals")
     panel = CensusPanel.of(grid, features, step.clock, booked)
     trained = Trained(models, trials, choices, through)
-    rows = live.forecast(origins, inputs, panel, trained, step.settings)
-    return live.with_capacity(rows, step.read("unit_status"))
+    return _with_unit_facts(live.forecast(origins, inputs, panel, trained, step.settings), step)
 
 
 @gated_asset(
     tables.FORECAST_PATH,
     expires=True,
-    reads=dict.fromkeys(("forecasts", "forecast_inputs", "unit_status"), Read()),
+    reads=dict.fromkeys(("forecasts", "forecast_inputs", "forecast_status", "unit_status"), Read()),
 )
 def forecast_path(step: Step) -> pd.DataFrame:
     """The published forecast at every hour (every day, for daily census) up to the last horizon."""
     inputs = step.read("forecast_inputs")
     course = inputs[inputs["feature"] == "base"].rename(columns={"value": "base"})
-    rows = path.forecast_path(step.read("forecasts"), course, step.clock)
-    return live.with_capacity(rows, step.read("unit_status"))
+    return _with_unit_facts(path.forecast_path(step.read("forecasts"), course, step.clock), step)
 
 
 @gated_asset(

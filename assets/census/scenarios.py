@@ -12,6 +12,8 @@ from telesched_pipeline.census.scenarios.nurses import summarise, with_nurses
 from telesched_pipeline.census.tables import scenarios as tables
 from telesched_pipeline.engine.stage import Read, gated_asset
 from telesched_pipeline.engine.step import Step
+from telesched_pipeline.findings import warnings
+from telesched_pipeline.names import some_of
 
 _HISTORY = {"shift_census": Read(lambda snapshot: snapshot.settings.scenarios.history_days)}
 _SETTINGS = ("scenarios", "nursing", "calendar")
@@ -64,6 +66,9 @@ def scenarios(step: Step) -> pd.DataFrame:
     ratios = step.read("unit_status").set_index("unit")["patients_per_nurse"]
     usable = step.read("forecast_status")
     history = _history(step, step.day, status.open_units(usable))
+    too_new = sorted(status.open_units(usable) - set(history.units))
+    message = f"Units with under a week of census get no nurse need yet: {some_of(too_new, 10)}."
+    step.findings.extend(warnings(unit_has_history=(len(too_new), message)))
     generator = generators.Generator(*step.read("scenario_model").iloc[0][["model", "state"]])
     settings, hours = step.settings.scenarios, step.settings.nursing.shifts(step.clock.daily)
     forecast = shift_quantiles(

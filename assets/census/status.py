@@ -15,15 +15,18 @@ from .feeds import feed_readings, feed_source
 
 @gated_asset(
     FORECAST_STATUS,
-    reads={"hourly_census": Read(lambda _: status.LOOKBACK_DAYS), "units": Read(optional=True)},
+    reads={
+        "hourly_census": Read(lambda _: status.LOOKBACK_DAYS),
+        **dict.fromkeys(("units", "adt", "care_context"), Read(optional=True)),
+    },
     recalls=(FORECAST_STATUS.name,),
     source=feed_source(CENSUS.name),
-    settings=("forecast",),
+    settings=("forecast", "screening"),
 )
 def forecast_status(step: Step) -> pd.DataFrame:
     """Whether each unit is open or closed, or has a feed that is silent, frozen or suspect."""
     before = step.latest(FORECAST_STATUS, step.day - timedelta(1))
-    return status.usable_units(
+    rows = status.usable_units(
         step.day,
         step.read("hourly_census"),
         feed_readings(step, CENSUS.name),
@@ -32,3 +35,12 @@ def forecast_status(step: Step) -> pd.DataFrame:
         step.clock,
         step.settings.forecast.max_silent_hours,
     )
+    named = {
+        "The ADT feed": step.read("adt")["unit"],
+        "The context feed": step.read("care_context")["unit"],
+        "The setting screening.confirmed": [
+            each.unit for each in step.settings.screening.confirmed
+        ],
+    }
+    step.findings.extend(status.unknown_units(named, [*rows["unit"], *step.snapshot.new_names]))
+    return rows

@@ -12,6 +12,7 @@ from telesched_pipeline.census import live
 from telesched_pipeline.census.panel import CensusPanel, features_in_use
 from telesched_pipeline.census.path import forecast_path, seasonal_course
 from telesched_pipeline.census.planned import unknown_units
+from telesched_pipeline.census.safeguards import safe_forecasts
 from telesched_pipeline.census.sql import build
 from telesched_pipeline.census.status import LOOKBACK_DAYS, unit_status
 from telesched_pipeline.census.tables.planned import PLANNED_HISTORY
@@ -19,7 +20,7 @@ from telesched_pipeline.clock import Clock, days_between
 from telesched_pipeline.config import Settings
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.forecasting.holdout import span, train_before
-from telesched_pipeline.forecasting.predict import predict, rows_of
+from telesched_pipeline.forecasting.predict import rows_of
 from telesched_pipeline.names import some_of
 from telesched_pipeline.reading.notes import unused
 
@@ -40,7 +41,9 @@ def backtest(
     origins = grid[grid["step"].isin(range(start, end, every))].dropna(subset="last_census")
     if origins.empty:
         raise InputError("no origin has a reading in the 7 days before it; test another period")
-    return predict(panel, origins, train_before(panel, start, settings.forecast), settings.forecast)
+    return safe_forecasts(
+        panel, origins, train_before(panel, start, settings.forecast), settings.forecast
+    )
 
 
 def forecast_from_end(
@@ -63,7 +66,9 @@ def forecast_from_end(
         raise InputError("every unit's feed is silent or frozen, so there is nothing to forecast")
 
     now = int(origins["step"].max())
-    return predict(panel, origins, train_before(panel, now, settings.forecast), settings.forecast)
+    return safe_forecasts(
+        panel, origins, train_before(panel, now, settings.forecast), settings.forecast
+    )
 
 
 def daily_paths(
@@ -84,7 +89,7 @@ def daily_paths(
         origins, paths = _last_origins(grid, period, clock, settings), {}
         if len(origins):
             trained = train_before(panel, clock.first_step(period[0]) - 1, settings.forecast)
-            forecasts = predict(panel, origins, trained, settings.forecast)
+            forecasts = safe_forecasts(panel, origins, trained, settings.forecast)
             course = seasonal_course(panel, rows_of(panel, origins), longest)
             rows = forecast_path(forecasts, course, clock)
             paths = dict(list(rows.groupby(clock.day_of(rows["origin"]).dt.date)))

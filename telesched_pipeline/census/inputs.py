@@ -39,6 +39,7 @@ PLANNED = TableInput(
     table=PLANNED_HISTORY,
     read=lambda path, options: read_bookings(path, options.clock.zone, options.settings.input),
     key=PLANNED_HISTORY.key,
+    adds_up="patients",
     history_tables=(PLANNED_HISTORY.name, PLANNED_ARRIVALS.name),
     template=(
         "time,unit,kind,patients,booked_at,cancelled_at\n"

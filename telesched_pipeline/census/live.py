@@ -5,12 +5,13 @@ import pandas as pd
 from telesched_pipeline.census.leakage import ages
 from telesched_pipeline.census.panel import CensusPanel, features_in_use
 from telesched_pipeline.census.path import seasonal_course
+from telesched_pipeline.census.safeguards import safe_forecasts
 from telesched_pipeline.census.sql import rows_ahead
 from telesched_pipeline.census.status import to_forecast
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import Settings
 from telesched_pipeline.forecasting.calibration import chance_of_reaching
-from telesched_pipeline.forecasting.predict import Trained, predict, rows_of
+from telesched_pipeline.forecasting.predict import Trained, rows_of
 
 
 def panel_at(
@@ -90,7 +91,7 @@ def forecast(
     if origins.empty:
         return origins
     at_horizons = inputs[inputs["horizon"].isin(settings.forecast.horizons(panel.clock.daily))]
-    return predict(panel.with_inputs(at_horizons), origins, trained, settings.forecast)
+    return safe_forecasts(panel.with_inputs(at_horizons), origins, trained, settings.forecast)
 
 
 def with_capacity(forecasts: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:

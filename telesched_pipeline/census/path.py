@@ -11,6 +11,7 @@ as errors grow. At a fitted horizon the path is the published forecast.
 import numpy as np
 import pandas as pd
 
+from telesched_pipeline.census.status import CLOSING
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.forecasting.calibration import QUANTILES
 from telesched_pipeline.forecasting.panel import Panel, Rows
@@ -46,13 +47,18 @@ def forecast_path(forecasts: pd.DataFrame, course: pd.DataFrame, clock: Clock) -
     is_closed = (published["note"] == CLOSED).groupby([published[k] for k in _KEY]).any()
     base = base[horizons].to_numpy() * ~is_closed.to_numpy()[:, None]
 
-    # Row i has the share of fitted horizon i in each step. Earlier steps copy the first horizon.
-    shares = np.array([np.interp(horizons**0.5, fitted**0.5, row) for row in np.eye(len(fitted))])
-    seasonal = base - base[:, fitted - 1] @ shares
-    quantiles = {
-        name: (wide[name].to_numpy(float) @ shares + seasonal).clip(0).round(2).ravel()
-        for name in QUANTILES
-    }
+    # A closing date is no part of the course that leads up to it.
+    is_closing = published.pivot(index=_KEY, columns="horizon", values="note") == CLOSING
+    usable = (~is_closing).sum(axis=1).clip(lower=1).to_numpy()
+    values = {name: np.zeros(base.shape) for name in QUANTILES}
+    for count in np.unique(usable):
+        rows, known = usable == count, fitted[:count]
+        # Row i has the share of fitted horizon i in each step. Other steps copy the nearest one.
+        shares = np.array([np.interp(horizons**0.5, known**0.5, row) for row in np.eye(count)])
+        seasonal = base[rows] - base[rows][:, known - 1] @ shares
+        for name in QUANTILES:
+            values[name][rows] = wide[name].to_numpy(float)[rows, :count] @ shares + seasonal
+    quantiles = {name: each.clip(0).round(2).ravel() for name, each in values.items()}
     path = wide.index.repeat(len(horizons)).to_frame(index=False)
     path = path.assign(horizon=np.tile(horizons, len(wide)), **quantiles)
     return path.assign(time=clock.time_of(clock.step_of(path["origin"]) + path["horizon"]))

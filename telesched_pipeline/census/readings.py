@@ -13,6 +13,7 @@ from telesched_pipeline.config import InputSettings, Settings
 from telesched_pipeline.config.input import Summable
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.lake.contract import Table
+from telesched_pipeline.names import some_of
 from telesched_pipeline.reading.headers import Layout, read_columns
 from telesched_pipeline.reading.notes import counted, note, unused
 from telesched_pipeline.reading.sheets import Sheet
@@ -111,6 +112,7 @@ def read_feed(
         )
     if name == CENSUS.name:
         rows["time"] = _at_usual_hour(rows, clock, cells.where)
+        _warn_of_shares(rows, cells.where)
     return {
         each.table.name: _hourly(rows, each, clock)
         for each in feeds
@@ -169,6 +171,16 @@ def _values(cells: Cells, column: str) -> pd.Series:
     is_given = ~cells.text[column].str.casefold().isin(BLANKS)
     cells.text[column] = cells.text[column].where(is_given, "")
     return cells.flags(column, blank=False).astype(float).where(is_given)
+
+
+def _warn_of_shares(rows: pd.DataFrame, where: str) -> None:
+    is_share = (rows["census"] % 1 > 0) & (rows["census"] < 2)
+    shares = is_share.groupby(rows["unit"]).mean()
+    if units := list(shares.index[shares > 0.5]):
+        unused(
+            f"{where}: the readings of {some_of(units, 5)} look like shares of the beds, but are"
+            " taken as numbers of patients"
+        )
 
 
 def _without_drift(rows: pd.DataFrame) -> pd.DataFrame:

@@ -7,15 +7,20 @@ frozen   Its feed repeats one value.
 suspect  Its latest readings were set aside by the gate.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from telesched_pipeline.census.readings import EVERY_UNIT
 from telesched_pipeline.clock import Clock
+from telesched_pipeline.findings import Finding
+from telesched_pipeline.forecasting.calibration import QUANTILES
+from telesched_pipeline.names import some_of
 
 LOOKBACK_DAYS = 28
+CLOSING = "the unit is closed by then"
 # By whether census is daily: the fewest readings in a row that make a unit frozen, or suspect.
 _SHORTEST_FREEZE = {False: 24, True: 5}
 _SHORTEST_DOUBT = {False: 3, True: 1}
@@ -55,6 +60,17 @@ def usable_units(
     return rows.rename_axis("unit").reset_index()
 
 
+def unknown_units(named: Mapping[str, Iterable[str]], known: Iterable[str]) -> Iterator[Finding]:
+    """A warning for each input, by its title, that names units which the site does not have."""
+    known = {*known, EVERY_UNIT}
+    for title, units in named.items():
+        if unknown := sorted(set(units) - known):
+            message = f"{title} names units that have no census, and those rows are not used"
+            yield Finding(
+                "unit_is_known", "warn", len(unknown), f"{message}: {some_of(unknown, 10)}."
+            )
+
+
 def open_units(status: pd.DataFrame) -> set[str]:
     return set(status.loc[status["status"] == "open", "unit"])
 
@@ -72,6 +88,16 @@ def emptied_once_closed(paths: pd.DataFrame, status: pd.DataFrame) -> pd.DataFra
         return paths
     closed_on = status.set_index("unit")["closed_on"].reindex(paths["unit"]).to_numpy()
     return paths.assign(census=paths["census"].mask(paths["date"] >= closed_on, 0))
+
+
+def closed_forecasts(rows: pd.DataFrame, status: pd.DataFrame, clock: Clock) -> pd.DataFrame:
+    """Forecasts of no patients from each unit's closing date on."""
+    if rows.empty:
+        return rows
+    closed_on = status.set_index("unit")["closed_on"].reindex(rows["unit"]).to_numpy()
+    is_closed = clock.day_of(rows["time"]) >= closed_on
+    emptied = rows.assign(**{name: rows[name].mask(is_closed, 0) for name in QUANTILES})
+    return emptied.assign(note=rows["note"].mask(is_closed, CLOSING)) if "note" in rows else emptied
 
 
 def heard_from(grid: pd.DataFrame, clock: Clock, max_silent_hours: int) -> set[str]:

@@ -1,6 +1,6 @@
 """The list of units: reading it, and following a unit through its former names."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -67,12 +67,21 @@ def new_names(units: pd.DataFrame) -> dict[str, str]:
     return present
 
 
-def renamed(rows: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
-    """The rows with each unit under its present name."""
+def renamed(rows: pd.DataFrame, names: Mapping[str, str], key: Sequence[str] = ()) -> pd.DataFrame:
+    """The rows with each unit under its present name.
+
+    Rows that would then share a `key` were about separate units, and keep their former names.
+    """
     if not names:
         return rows
     columns = rows.columns.intersection(_UNIT_COLUMNS)
-    return rows.assign(**{name: rows[name].replace(dict(names)) for name in columns})
+    present = rows.assign(**{name: rows[name].replace(dict(names)) for name in columns})
+    if key and set(key) <= set(rows):
+        collides = present.duplicated(list(key), keep=False)
+        return present.assign(
+            **{name: present[name].mask(collides, rows[name]) for name in columns}
+        )
+    return present
 
 
 def _former_names(units: pd.DataFrame) -> pd.Series:

@@ -1,10 +1,13 @@
 """Files that telesched wrote and cannot read. Each gets an alert, and most are made again."""
 
+import logging
 from datetime import UTC, datetime
 from pathlib import Path
 
 from telesched_pipeline.engine.site import Site
 from telesched_pipeline.quality.alerts import Alert
+
+_log = logging.getLogger(__name__)
 
 
 def tell_of_damage(site: Site, path: Path, remedy: str = "") -> None:
@@ -18,4 +21,5 @@ def tell_of_damage(site: Site, path: Path, remedy: str = "") -> None:
         holds="It is made again.",
         remedy=f"Check the disk. {remedy}".strip(),
     )
-    site.alert_log.once([alert])
+    for new in site.alert_log.once([alert]):
+        _log.warning("%s", new)

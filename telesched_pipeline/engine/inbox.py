@@ -125,7 +125,8 @@ class Inbox:
             file: self.files.rows(file, self.files.parsed(file, clock).parts[0], Part.rows, clock)
             for file in (files if declared.key else files[-1:])
         }
-        rows = renamed(pd.concat(_without_withdrawn(parts), ignore_index=True))
+        each_file = (declared.merged(renamed(part)) for part in _without_withdrawn(parts))
+        rows = pd.concat(each_file, ignore_index=True)
         return rows.drop_duplicates(list(declared.key), keep="last") if declared.key else rows
 
     def spent(self) -> Iterator[Path]:

@@ -55,11 +55,11 @@ class Step:
     def read(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
         """The declared window of an input. Nothing after `day` can be reached."""
         table, days = self.windows[name]
-        return self.with_present_names(self.snapshot.lake.read(table, days, columns))
+        return self.with_present_names(self.snapshot.lake.read(table, days, columns), table)
 
-    def with_present_names(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def with_present_names(self, rows: pd.DataFrame, table: Table | None = None) -> pd.DataFrame:
         """Earlier days, and people's own lists, may know a unit by a former name."""
-        return renamed(rows, self.snapshot.new_names)
+        return renamed(rows, self.snapshot.new_names, ("day", *table.key) if table else ())
 
     def latest(self, table: Table, day: date) -> pd.DataFrame:
         """The table's last published partition up to that day, and never after this step's."""
@@ -91,4 +91,4 @@ class Step:
         for day in days:
             if record := lake.record(table.name, day):
                 self.recalled.setdefault(table.name, {})[day] = record.content
-        return self.with_present_names(lake.read(table, days))
+        return self.with_present_names(lake.read(table, days), table)

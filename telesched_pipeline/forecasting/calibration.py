@@ -23,6 +23,7 @@ _MIN_UNIT_ERRORS = 200
 # A unit's or an hour's spread is shrunk toward the pooled one, which counts as this many errors.
 _SHRINKAGE = 100
 _HOURS_PER_BAND = 4
+_EXTREME = 4  # times the upper quartile of the absolute errors
 
 
 def with_quantiles(
@@ -46,10 +47,9 @@ def with_quantiles(
             now, at = day * per_day, rows[days == day]
             recent = model_rows[(known_at <= now) & (known_at > now - window)]
             if len(recent) < _MIN_ERRORS:
-                # Assume a series that forgets its level in about a day.
-                offsets[at] = _NORMAL * np.sqrt(2 * (1 - np.exp(-horizon / per_day)))
+                offsets[at] = _NORMAL * forgetting(horizon, clock)
                 continue
-            error, widening = errors[recent], np.ones(len(at))
+            error, widening = _without_extremes(errors[recent]), np.ones(len(at))
             for group, count in (("unit", len(units)), ("band", 24)):
                 factor = _relative_spread(error, past_keys[group][recent], count)
                 error = error / factor[past_keys[group][recent]]
@@ -66,6 +66,11 @@ def with_quantiles(
     )
     columns = dict(zip(QUANTILES, values.clip(0).round(2).T, strict=True))
     return wanted.assign(**columns, calibrated=calibrated)
+
+
+def forgetting(horizon: Array | int, clock: Clock) -> Array:
+    """The error's deviation, in scales, for a series that forgets its level in about a day."""
+    return np.asarray(np.sqrt(2 * (1 - np.exp(-horizon / clock.steps_per_day))))
 
 
 def chance_of_reaching(forecasts: pd.DataFrame, capacity: pd.Series) -> pd.Series:
@@ -102,6 +107,12 @@ def _arrays(frame: pd.DataFrame, units: pd.Index, clock: Clock) -> dict[str, Arr
         "unit": units.get_indexer(frame["unit"]),
         "band": hour // _HOURS_PER_BAND,
     }
+
+
+def _without_extremes(error: Array) -> Array:
+    """Limit the errors that are pooled, so that one unit's surge is no other unit's tail."""
+    limit = _EXTREME * np.quantile(np.abs(error), 0.75)
+    return error.clip(-limit, limit) if limit else error
 
 
 def _relative_spread(error: Array, group: Array, count: int) -> Array:

@@ -124,7 +124,8 @@ def _with_choices(
     settings: Settings, table: str, horizons: Sequence[int] | None, models: Sequence[str] | None
 ) -> Settings:
     if horizons is not None:
-        steps = list(horizons)
+        if not (steps := list(horizons)) or any(step < 1 or step % 1 for step in steps):
+            raise InputError("horizons must be whole numbers of steps, from 1 on")
         settings = with_changes(settings, "forecast", hourly_horizons=steps, daily_horizons=steps)
     if models is not None:
         section = "forecast" if table == "census" else "supplies"

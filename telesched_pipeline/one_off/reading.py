@@ -137,5 +137,7 @@ def read_table(
         )
     lake = Lake(opened.root, opened.settings.timezone)
     start, end = (pd.Timestamp(day).date() if day else None for day in (first, last))
+    if start and end and end < start:
+        raise InputError(f"last, {end}, is before first, {start}")
     days = [day for day in lake.days(table) if (start or day) <= day <= (end or day)]
     return lake.read(all_tables()[table], days)

@@ -100,7 +100,6 @@ def _run(
     except Exception as error:
         if isinstance(error, DamagedFileError) and not error.path.exists():
             # It has had its own alert, and the planner makes it again before this step's next try.
-            _log.warning("%s is damaged, and is made again", error.path)
             raise dg.Failure(f"{error.path} was damaged.", allow_retries=False) from None
         # Only the type: the text of an unexpected error could quote the data.
         cause = (

@@ -83,6 +83,16 @@ class TableInput(Input):
     # For history, which has a `date` column: the tables that it is published in. Its rows outlive
     # their files. Any other input is a list as it stands, and only the files present count.
     history_tables: tuple[str, ...] = ()
+    # The column that is summed where units have merged, so that one file's rows share a key.
+    adds_up: str = ""
+
+    def merged(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if not self.adds_up:
+            return rows
+        totals = rows.groupby(list(self.key), dropna=False)[self.adds_up].transform(
+            "sum", min_count=1
+        )
+        return rows.assign(**{self.adds_up: totals})
 
     @property
     def keeps_history(self) -> bool:

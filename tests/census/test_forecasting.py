@@ -12,6 +12,7 @@ from support import ZONE, as_table, census_frame, scorer, telesched
 
 from telesched_pipeline.census.backtest import backtest
 from telesched_pipeline.census.panel import CensusPanel
+from telesched_pipeline.census.safeguards import NEW_LEVEL
 from telesched_pipeline.census.totals import hospital_totals
 from telesched_pipeline.clock import Clock
 from telesched_pipeline.config import ForecastSettings, Settings
@@ -294,3 +295,32 @@ def test_bad_backtest_options_exit_2(tmp_path, args, cause):
         "backtest", tmp_path / "in.csv", "--test-from", "2025-03-10", "--out", tmp_path / "o", *args
     )
     assert result.code == 2 and cause in result.err
+
+
+def test_a_stale_reading_widens_the_interval_to_that_of_its_age():
+    rows = census_frame("2025-02-01")
+    rows["census"] += np.random.default_rng(0).normal(0, 0.7, len(rows)).cumsum().round() + 99
+    late = rows[(rows["unit"] == "East") | (rows["time"] < "2025-03-18 13:00")]
+    fresh, stale = (
+        run(each, date(2025, 3, 19), 24, models=["linear"])
+        .query("chosen and unit == 'West'")
+        .eval("width = p90 - p10")
+        .set_index("horizon")["width"]
+        for each in (rows, pd.concat([late, rows[rows["time"] >= "2025-03-19"]]))
+    )
+    # The last reading is 11 hours old, so the next hour is 12 hours from it.
+    assert stale[1] == pytest.approx(stale[12], rel=0.3) and stale[1] > 1.3 * fresh[1]
+
+
+def test_a_unit_at_a_new_level_stays_there_and_leaves_the_others_tails_alone():
+    rows = census_frame("2025-02-01")
+    surge = rows["census"] + 40 * ((rows["unit"] == "West") & (rows["time"] >= "2025-03-15"))
+    usual, surged = (
+        run(each, date(2025, 3, 18), 48, models=["linear"])
+        .query("chosen and horizon == 72")
+        .set_index("unit")
+        for each in (rows, rows.assign(census=surge))
+    )
+    assert surged.loc["West", "note"] == NEW_LEVEL and (usual["note"] != NEW_LEVEL).all()
+    assert surged.loc["West", "p50"] == pytest.approx(usual.loc["West", "p50"] + 40, abs=5)
+    assert surged.loc["East", "p95"] < usual.loc["East", "p95"] + 5

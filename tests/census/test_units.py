@@ -121,3 +121,23 @@ def test_a_list_that_contradicts_itself_is_refused(tmp_path, rows, cause):
     list_units(tmp_path, *rows)
     with pytest.raises(InputError, match=cause):
         read_units(tmp_path / "inbox/units/units.csv", InputSettings())
+
+
+def test_a_merger_and_a_coming_closure_tell_one_story(site):
+    drop(site, "census", "north.csv", census_frame(units=["North"]))
+    (site / "inbox/planned/due.csv").write_text(
+        "time,unit,patients,booked_at\n"
+        "2025-03-21 08:00,East,5,2025-03-01\n2025-03-21 08:00,West,2,2025-03-01\n"
+    )
+    list_units(site, "Lake,,East;West,,", "North,30,,,2025-03-22")
+    drop(site, "census", "new.csv", census_frame("2025-03-20", "2025-03-20", ["Lake", "North"]))
+    (site / "inbox/context/ed.csv").write_text("time,unit,ed_census\n2025-03-20 08:00,ED,30\n")
+    drop(site, "census", "more.csv", census_frame(last="2025-03-20", units=["South", "Up"]))
+    result = telesched("run", site)
+    assert result.code == 0, result.err
+    assert list(read_table(site, "planned_arrivals")["patients"]) == [7]
+    assert "no nurse need yet: Lake" in result.err and "are not used: ED" in result.err
+    path = read_table(site, "forecast_path", first=date(2025, 3, 20)).query("unit == 'North'")
+    assert (path["p50"][:24] > 10).all() and (path["p95"][24:] == 0).all()
+    assert list(pd.read_csv(site / "latest/forecasts.csv").query("unit == 'North'")["p90"])[-1] == 0
+    assert "It is closed from" in (site / "latest/report.html").read_text()

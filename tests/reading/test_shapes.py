@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from support import ZONE
 
+from telesched_pipeline import api
 from telesched_pipeline.census.readings import read_feed
 from telesched_pipeline.config import InputSettings
 from telesched_pipeline.errors import InputError
@@ -142,3 +143,9 @@ def test_census_by_shift_is_refused_with_advice_that_works(census):
     assert read == {("03 07", "A"): 20, ("03 19", "A"): 21}
     with pytest.raises(InputError, match="headed by shifts"):
         census("date,Day,Night\n2025-03-03,20,21")
+
+
+def test_shares_of_the_beds_are_not_taken_for_patients_in_silence(caplog):
+    times = pd.date_range("2025-03-01", periods=4, freq="h")
+    api.read_file(pd.DataFrame({"time": times, "unit": "ICU", "census": 0.7}), "census")
+    assert "readings of ICU look like shares" in caplog.text
