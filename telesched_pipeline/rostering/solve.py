@@ -15,16 +15,17 @@ the points left empty and someone could legally work.
 """
 
 import dataclasses
+import functools
 import time
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from telesched_pipeline.rostering.penalty import penalty
+from telesched_pipeline.rostering.penalty import penalty, period_cost
 from telesched_pipeline.rostering.pins import check_pins
-from telesched_pipeline.rostering.problem import Duty, Period, Problem, Schedule, teams
-from telesched_pipeline.rostering.search.annealing import search_teams
+from telesched_pipeline.rostering.problem import Duty, Problem, Schedule, teams
+from telesched_pipeline.rostering.search.annealing import TeamSearch
 from telesched_pipeline.rostering.search.budget import THREADS, Budget, in_parallel
 from telesched_pipeline.rostering.search.chains import fill_gaps
 from telesched_pipeline.rostering.search.exact import is_small, solve_exactly
@@ -36,6 +37,7 @@ from telesched_pipeline.rostering.search.pricing import Pricer
 # Shares of the time limit. Nominal seconds run faster than real ones; see `Budget`.
 _EXACT, _HEADCOUNT, _TEAMS, _PACKING = 0.1, 0.8, 0.85, 0.38
 _MAX_PACKING_WORK = 0.3
+_MAX_CORRECTIONS = 10
 
 
 @dataclass(frozen=True)
@@ -118,16 +120,26 @@ def _unavoidable_cost(lines: Lines) -> float:
 
 
 def _many_sites(lines: Lines, budget: Budget) -> tuple[Schedule, bool]:
-    problem = lines.problem
-    duties, hurried = search_teams(lines, budget.part(_TEAMS, reserve=0.25))
-    on_duty = teams(dict.fromkeys(duties, frozenset()))
-    seconds = _PACKING * budget.seconds * THREADS / max(1, len(on_duty))
+    problem, search = lines.problem, TeamSearch(lines, budget.part(_TEAMS, reserve=0.25))
+    periods = len({duty.period for duty in search.duties})
+    seconds = _PACKING * budget.seconds * THREADS / max(1, periods)
 
-    def packed(period: Period) -> Schedule:
-        team = list(on_duty[period])
+    @functools.cache
+    def packed(team: tuple[Duty, ...]) -> Schedule:
         # Building a model costs time too, and a large one may leave none for its search.
         building = 1e-4 * sum(len(problem.reach(duty)) for duty in team)
         work = min(_MAX_PACKING_WORK, (seconds - building) / 3)
-        return pack(problem, period, team, 0 if budget.is_late else work, budget)
+        return pack(problem, team[0].period, list(team), 0 if budget.is_late else work, budget)
 
-    return {d: s for packing in in_parallel(packed, on_duty) for d, s in packing.items()}, hurried
+    found: list[Schedule] = []
+    while True:
+        on_duty = teams(dict.fromkeys(search.duties, frozenset()))
+        packings = dict(
+            zip(on_duty, in_parallel(packed, map(tuple, on_duty.values())), strict=True)
+        )
+        found.append({duty: sites for team in packings.values() for duty, sites in team.items()})
+        costs = {period: period_cost(problem, period, team) for period, team in packings.items()}
+        # Corrections may pack a quarter as many teams again.
+        is_spent = len(found) > _MAX_CORRECTIONS or packed.cache_info().currsize > 1.25 * periods
+        if is_spent or budget.is_late or not search.correct(costs):
+            return min(found, key=lambda schedule: penalty(problem, schedule)), search.hurried

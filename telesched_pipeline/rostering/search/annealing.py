@@ -9,15 +9,20 @@ Moves, with their shares: set or swap a block of 2 to 5 days (6%), change one da
 Acceptance: a move that breaks a rule is refused. Any other is accepted with probability
     min(1, exp(-change / temperature)). The temperature falls geometrically as the budget is
     spent, and is 0 for the last 2%.
-Stopping: when the budget is spent, or after 20,000 moves for each allowed choice of provider, day
-    and option. Two chains run with different seeds, and the cheaper final state is returned.
+Stopping: when the budget is spent, or after 40,000 moves for each allowed choice of provider, day
+    and option. Two chains run with different seeds. In the second half they meet after each
+    tenth of the budget, and both go on from the cheaper state.
+Correction: the search favours teams whose estimate is too low. Once packing has shown which those
+    are, they are charged the difference, and a short descent looks for better ones.
 """
 
+from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from telesched_pipeline.rostering.problem import Duty
+from telesched_pipeline.rostering.problem import Duty, Period
 from telesched_pipeline.rostering.search.budget import THREADS, Budget, in_parallel
 from telesched_pipeline.rostering.search.cells import Cells, cell_cost, cells_of, restaff
 from telesched_pipeline.rostering.search.compiled import allocation_free, inlined, uniform
@@ -25,10 +30,11 @@ from telesched_pipeline.rostering.search.legal import nearest_line
 from telesched_pipeline.rostering.search.line_cost import cost_of_row
 from telesched_pipeline.rostering.search.lines import Array, Arrays, Lines
 
-_TEMPERATURE = (0.6, 0.13)  # in units of the cost of an uncovered site-shift
+_TEMPERATURE = (1.8, 0.12)  # in units of the cost of an uncovered site-shift
 _GREEDY_FROM = 0.98
-_MOVES_PER_CHOICE = 20_000  # more than this stops paying
+_MOVES_PER_CHOICE = 40_000  # more than this stops paying
 _STAGES = 200
+_MEETINGS = (0.5, 0.6, 0.7, 0.8, 0.9, 1)  # shares of the budget
 _LONGEST_BLOCK = 5
 _CACHE_SLOTS = 1 << 17
 
@@ -49,6 +55,7 @@ class _State(NamedTuple):
     empty_keys: Array
     cell_keys: Array
     cache: Array
+    surcharges: Array  # rows of a key, and the points by which its estimate is too low
     # The move on trial: one or two providers, the days that change, and their new options.
     moved_providers: Array
     moved_days: Array
@@ -58,34 +65,67 @@ class _State(NamedTuple):
     new_cells: Array
 
 
-def search_teams(lines: Lines, budget: Budget) -> tuple[list[Duty], bool]:
-    """Return the duties to work, and whether the deadline cut the search short."""
-    cells, arrays = cells_of(lines), lines.arrays
-    idle = np.zeros(len(lines.problem.days), np.int64)
-    legal = (nearest_line(arrays, provider, idle) for provider in range(len(lines.providers)))
-    start = np.stack([idle if line is None else line for line in legal])
-    scale = max(1, lines.problem.rules.weights.site_shift)
-    move_seconds = 3e-7 + 4e-9 * cells.load.shape[1] + 1e-10 * cells.reach[0].size
-    moves = _MOVES_PER_CHOICE * int(np.isfinite(arrays.cost[..., 1:]).sum())
-    share = min(1, max(moves, 1) * move_seconds / budget.seconds)
+class TeamSearch:
+    """`hurried` tells whether the deadline cut the search short."""
 
-    def anneal(seed: int) -> tuple[float, Array, bool]:
-        chain_budget, state = budget.part(share), _state(start, cells, seed)
-        cost, hurried, stage_seconds = np.inf, False, chain_budget.seconds / _STAGES
-        while (used := chain_budget.used) < 1:
+    def __init__(self, lines: Lines, budget: Budget) -> None:
+        self._lines, self._cells, arrays = lines, cells_of(lines), lines.arrays
+        idle = np.zeros(len(lines.problem.days), np.int64)
+        legal = (nearest_line(arrays, provider, idle) for provider in range(len(lines.providers)))
+        start = np.stack([idle if line is None else line for line in legal])
+        move_seconds = (
+            2.4e-7 + 3.2e-9 * self._cells.load.shape[1] + 1e-10 * self._cells.reach[0].size
+        )
+        moves = _MOVES_PER_CHOICE * int(np.isfinite(arrays.cost[..., 1:]).sum())
+        share = min(1, max(moves, 1) * move_seconds / budget.seconds)
+        self._moves_per_stage = int(share * budget.seconds / _STAGES / move_seconds) + 1
+        self.hurried = False
+        chains = [(budget.part(share), _state(start, self._cells, seed)) for seed in range(THREADS)]
+        for until in _MEETINGS:
+            costs = in_parallel(partial(self._cool, until=until), chains)
+            self._best = chains[np.argmin(costs)][1]
+            for _, state in chains:
+                state.lines[:] = self._best.lines
+        self._descend(0)
+
+    @property
+    def duties(self) -> list[Duty]:
+        lines = enumerate(self._best.lines)
+        return [duty for provider, line in lines for duty in self._lines.duties(provider, line)]
+
+    def correct(self, true_costs: Mapping[Period, float]) -> bool:
+        """Charge teams what they really cost, and look for better ones. False if none cost more."""
+        problem, state = self._lines.problem, self._best
+        periods = (Period(day, shift) for day in problem.days for shift in problem.rules.shifts)
+        surcharges = {}
+        for cell, period in enumerate(periods):
+            if period in true_costs:
+                if_empty = sum(slot.cost(0) for slot in problem.slots[period].values())
+                if (error := int(true_costs[period] - if_empty - state.cell_costs[cell])) > 0:
+                    surcharges[state.cell_keys[cell]] = error
+        if surcharges:
+            added = np.array(list(surcharges.items()), np.int64)
+            self._best = state._replace(surcharges=np.vstack([state.surcharges, added]))
+            state.cache.fill(0)
+            self._descend(self._moves_per_stage)
+        return bool(surcharges)
+
+    def _descend(self, moves: int) -> None:
+        """Take only moves that gain, so that few teams change."""
+        _anneal(self._lines.arrays, self._cells, self._best, -1e-3, moves)
+
+    def _cool(self, chain: tuple[Budget, _State], until: float) -> float:
+        (budget, state), cost = chain, np.inf
+        scale = max(1, self._lines.problem.rules.weights.site_shift)
+        while (used := budget.used) < until:
             temperature = scale * _TEMPERATURE[0] * (_TEMPERATURE[1] / _TEMPERATURE[0]) ** used
             temperature *= used < _GREEDY_FROM
-            cost = _anneal(arrays, cells, state, temperature, int(stage_seconds / move_seconds) + 1)
-            chain_budget.spend(stage_seconds)
-            hurried |= chain_budget.was_hurried
-        return cost, state.lines, hurried
-
-    results = in_parallel(anneal, range(THREADS))
-    best_lines = min(results, key=lambda result: result[0])[1]
-    duties = [
-        duty for provider, line in enumerate(best_lines) for duty in lines.duties(provider, line)
-    ]
-    return duties, any(hurried for *_, hurried in results)
+            cost = _anneal(
+                self._lines.arrays, self._cells, state, temperature, self._moves_per_stage
+            )
+            budget.spend(budget.seconds / _STAGES)
+            self.hurried |= budget.was_hurried
+        return cost
 
 
 def _state(lines: Array, cells: Cells, seed: int) -> _State:
@@ -108,6 +148,7 @@ def _state(lines: Array, cells: Cells, seed: int) -> _State:
         ],
         cell_keys=np.zeros(periods, np.int64),
         cache=np.zeros((_CACHE_SLOTS, 2), np.int64),
+        surcharges=np.zeros((0, 2), np.int64),
         moved_providers=np.zeros(2, np.int64),
         moved_days=np.zeros(_LONGEST_BLOCK, np.int64),
         moved_options=np.zeros((2, _LONGEST_BLOCK), np.int64),
@@ -243,12 +284,20 @@ def _cells_change(cells: Cells, state: _State, movers: int, day_count: int) -> f
                 if state.cache[slot, 0] != key:
                     _restaff(cells, state, movers, day_index, True)
                     value = cell_cost(cells, cell, state.teams, state.sizes, state.scratch)
-                    state.cache[slot, 0], state.cache[slot, 1] = key, value
+                    state.cache[slot, 0], state.cache[slot, 1] = key, value + _surcharge(state, key)
                     _restaff(cells, state, movers, day_index, False)
                 cost = state.cache[slot, 1]
             state.new_cells[day_index, shift, 0], state.new_cells[day_index, shift, 1] = key, cost
             change += cost - state.cell_costs[cell]
     return change
+
+
+@inlined
+def _surcharge(state: _State, key: int) -> int:
+    points = 0
+    for row in range(len(state.surcharges)):
+        points += state.surcharges[row, 1] * (state.surcharges[row, 0] == key)
+    return points
 
 
 @inlined
@@ -282,11 +331,12 @@ def _anneal(arrays: Arrays, cells: Cells, state: _State, temperature: float, mov
         for day in range(lines.shape[1]):
             restaff(cells, teams, sizes, provider, day, 0, lines[provider, day])
     for cell in range(len(sizes)):
-        state.cell_costs[cell] = cell_cost(cells, cell, teams, sizes, state.scratch)
-        total += state.cell_costs[cell]
         state.cell_keys[cell] = state.empty_keys[cell]
         for t in range(sizes[cell]):
             state.cell_keys[cell] ^= state.provider_keys[teams[cell, t]]
+        state.cell_costs[cell] = cell_cost(cells, cell, teams, sizes, state.scratch)
+        state.cell_costs[cell] += _surcharge(state, state.cell_keys[cell])
+        total += state.cell_costs[cell]
 
     for _ in range(moves):
         movers, day_count = _propose(state, options)

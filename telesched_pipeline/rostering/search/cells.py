@@ -10,6 +10,7 @@ the sites covered. Loads are in thousandths of a consult. The estimate has four 
    the sites that only they can cover (Hall's condition).
 """
 
+import functools
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from telesched_pipeline.rostering.search.lines import Array, Lines
 _LARGEST_CHECKED_TEAM = 6
 _HEAVY = 0.2  # a site is heavy above this share of the cap
 _MAX_MARKS = 62
+_FILLS_UP_FROM = 3  # a provider who can reach this many times the cap can fill it
 
 
 class Cells(NamedTuple):
@@ -30,7 +32,7 @@ class Cells(NamedTuple):
 
     members: Array  # option, shift
     reach: Array  # c, provider, word: a bit for each n
-    capacity: Array  # c, provider: the cap, or all that the provider can reach if that is less
+    capacity: Array  # c, provider: the most that the provider's sites add up to within the cap
     load: Array  # c n
     value: Array  # c n
     is_awkward: Array  # c n: heavy, or kept apart from another
@@ -92,7 +94,16 @@ def cells_of(lines: Lines) -> Cells:
             if site in sites:
                 can_cover[lines.providers.index(name), sites.index(site)] = False
         reach[cell] = np.packbits(can_cover, axis=1, bitorder="little").view("<u8")
-        capacity[cell] = np.minimum(cap, can_cover @ load[cell])
+        totals = can_cover @ load[cell]
+        capacity[cell] = np.minimum(cap, totals)
+        for provider in np.flatnonzero((totals > 0) & (totals < _FILLS_UP_FROM * cap)):
+            held = can_cover[provider]
+            # Whoever takes a site that is kept apart gives up its rivals.
+            choices = {
+                tuple(load[cell, held & (rivals[cell] & m == 0)])
+                for m in set(mark[cell, held]) - {0} or {0}
+            }
+            capacity[cell, provider] = max(_fullest(loads, cap) for loads in choices)
     min_load = np.array([problem.min_load(period.shift) for period in periods])
     weights = problem.rules.weights
     is_awkward = (rivals > 0) | (
@@ -113,6 +124,17 @@ def cells_of(lines: Lines) -> Cells:
         weights.site_shift,
         weights.consult / LOAD_SCALE,
     )
+
+
+@functools.lru_cache(maxsize=10_000)
+def _fullest(loads: tuple[int, ...], cap: int) -> int:
+    """The largest sum of some of the loads that is within the cap."""
+    if sum(loads) <= cap:
+        return int(sum(loads))
+    sums = 1  # bit n is set if some of the loads add up to n
+    for load in loads:
+        sums = (sums | sums << int(load)) & ((2 << cap) - 1)
+    return sums.bit_length() - 1
 
 
 @allocation_free

@@ -7,7 +7,7 @@ import numpy as np
 
 from telesched_pipeline.rostering.problem import Contract, Period, Problem, Slot
 from telesched_pipeline.rostering.rules import Rules, Shift
-from telesched_pipeline.rostering.search.annealing import search_teams
+from telesched_pipeline.rostering.search.annealing import TeamSearch
 from telesched_pipeline.rostering.search.budget import Budget
 from telesched_pipeline.rostering.search.headcount import search_headcount
 from telesched_pipeline.rostering.search.legal import cheapest_legal
@@ -22,4 +22,4 @@ def warm_up(one_site: bool) -> None:
     contracts, credentials = {"one": Contract(max_shifts=1)}, {"one": frozenset(["site"])}
     lines = Lines(Problem(rules, (day,), contracts, credentials, slots, one_site))
     cheapest_legal(Pricer(lines.arrays, 0), lines.arrays, 0, np.zeros((1, 2)), 1)
-    (search_headcount if one_site else search_teams)(lines, Budget(0.01, True, float("inf")))
+    (search_headcount if one_site else TeamSearch)(lines, Budget(0.01, True, float("inf")))
