@@ -1,10 +1,12 @@
 """The best few slots for one caller, over a clinic's coming sessions.
 
 A slot's gain is the expected profit that the caller adds there, at their own chance of coming and
-allowing for later callers (booking/one_caller.py). The later callers are sampled once for each
-session, so that an answer needs little more than the caller's risk.
+allowing for later callers (booking/one_caller.py). It is at most the gain if nobody else called, so
+the later callers need to be sampled only for the sessions that could be among the best. A session's
+samples serve every caller until its bookings change.
 """
 
+import itertools
 import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -114,10 +116,10 @@ class CallerRisk:
 class ClinicBook:
     """A clinic's coming slots, each session with its sampled futures."""
 
-    def __init__(self, days: Sequence[ClinicDay], holds: Collection[Hold] = ()) -> None:
+    def __init__(self, days: Sequence[ClinicDay]) -> None:
         self._sessions = [(day, diary) for day in days for diary in day.diaries]
         self._calls = [calls for day in days for calls in _calls_by_session(day)]
-        self._sampled: dict[int, tuple[list[Hold], list[int], Futures]] = {}
+        self._sampled: dict[tuple[int, bool], tuple[list[Hold], list[int], Futures]] = {}
         self.slots = pd.DataFrame(
             [
                 (at, day.clinic, diary.provider, day.date, diary.start, *when)
@@ -134,8 +136,11 @@ class ClinicBook:
                 *("time_of_day", "minute", "end_minute"),
             ],
         )
-        for at in range(len(self._sessions)):
-            self._futures(at, holds)
+
+    def prepare(self, holds: Collection[Hold]) -> None:
+        """Do now the work that answers would otherwise do as they need it."""
+        for at, has_later_callers in itertools.product(range(len(self._sessions)), (False, True)):
+            self._futures(at, holds, has_later_callers)
 
     def is_open_to(self, caller: Caller, holds: Collection[Hold]) -> pd.Series:
         """Return which slots are still to come, and clash with nothing that the patient has."""
@@ -161,9 +166,19 @@ class ClinicBook:
         """
         session = self.slots["session"].to_numpy()
         gains, booked = np.zeros(len(session)), np.zeros(len(session), int)
-        for at in np.unique(session[is_wanted]):
-            booked[session == at], futures = self._futures(at, holds)
-            gains[session == at] = futures.gains(chances[session == at, 0])
+        wanted = {
+            at: (session == at) & is_wanted.to_numpy() for at in np.unique(session[is_wanted])
+        }
+        bounds, bests = np.zeros(len(session)), list[float]()
+        for at in wanted:
+            booked[session == at], alone = self._futures(at, holds, has_later_callers=False)
+            bounds[session == at] = alone.gains(chances[session == at, 0])
+        for at in sorted(wanted, key=lambda at: -bounds[wanted[at]].max()):
+            if sum(best > bounds[wanted[at]].max() for best in bests) >= count:
+                break
+            futures, is_in = self._futures(at, holds, has_later_callers=True)[1], session == at
+            gains[is_in] = np.minimum(futures.gains(chances[is_in, 0]), bounds[is_in])
+            bests.append(gains[wanted[at]].max())
         slots = self.slots.assign(
             booked=booked, p_no_show=chances[:, 1], p_cancel=chances[:, 2], gain=gains
         )
@@ -172,23 +187,26 @@ class ClinicBook:
         first = np.argsort(slots.groupby("session").cumcount().to_numpy(), kind="stable")[:count]
         return slots.iloc[np.sort(first)][OFFER_COLUMNS].reset_index(drop=True)
 
-    def _futures(self, at: int, holds: Collection[Hold]) -> tuple[list[int], Futures]:
+    def _futures(
+        self, at: int, holds: Collection[Hold], has_later_callers: bool
+    ) -> tuple[list[int], Futures]:
         """Return a session's patients by slot and its futures, which follow its holds."""
         day, diary = self._sessions[at]
         key = day.clinic, diary.provider, f"{day.date:%Y-%m-%d}", diary.start
         held = [
             each for each in holds if (each.clinic, each.provider, each.date, each.start) == key
         ]
-        if at not in self._sampled or self._sampled[at][0] != held:
+        name = at, has_later_callers
+        if name not in self._sampled or self._sampled[name][0] != held:
             booked = [list(shows) for shows in diary.booked]
             for each in held:
                 if (slot := diary.slot_at(minute_of(each.time_of_day))) is not None:
                     booked[slot].append(each.show_chance)
             (mean, shape), usual = self._calls[at], Request(day.show_chance)
-            remaining = max(mean - len(held), 0), shape
+            remaining = max(mean - len(held), 0) * has_later_callers, shape
             futures = Futures.sample(diary.session, booked, usual, [usual], remaining)
-            self._sampled[at] = held, list(map(len, booked)), futures
-        return self._sampled[at][1:]
+            self._sampled[name] = held, list(map(len, booked)), futures
+        return self._sampled[name][1:]
 
 
 def _calls_by_session(day: ClinicDay) -> list[tuple[float, float]]:

@@ -129,7 +129,8 @@ class _History:
         timed = rows[rows["minutes"] > 0].sort_values("date", kind="stable")
         names = timed["provider"].fillna("")
         self._minutes = timed["minutes"].clip(upper=480)
-        self._providers = names.map({name: plain(name) for name in names.unique()})
+        keys = names.map({name: plain(name) for name in names.unique()})
+        self._by_provider = {key: each for key, each in self._minutes.groupby(keys) if key}
         past = rows[(rows["date"] <= self._day) & rows["fault"].isna()]
         self._past_calls = past.groupby("date").size()
         self._demand = (
@@ -142,10 +143,9 @@ class _History:
         """Use the stated mean, or else the provider's or the clinic's durations, or else a slot."""
         if not pd.isna(row.service_minutes):
             return Exponential(row.slot_minutes / row.service_minutes)
-        of_provider = self._minutes[(self._providers == plain(row.provider)) & bool(row.provider)]
-        for minutes in (of_provider, self._minutes):
+        for minutes in (self._by_provider.get(plain(row.provider), self._minutes), self._minutes):
             if len(minutes) >= FEWEST_OUTCOMES:
-                return Observed(tuple(minutes.tail(2000) / row.slot_minutes))
+                return Observed(tuple((minutes.tail(2000) / row.slot_minutes).tolist()))
         return Exponential(1)
 
     def calls_to_come(self, when: pd.Timestamp) -> tuple[float, float] | None:

@@ -105,7 +105,7 @@ def book(
     from telesched_pipeline.one_off.desk import BookingDesk
 
     with progress(f"Opening {source}"):
-        desk = BookingDesk(source, clinic=clinic)
+        desk = BookingDesk(source, clinic=clinic, prepare=False)
         if hold:
             time = f"{hold:%H:%M}"
             desk.hold(clinic, patient, hold, time, provider=provider, facts=facts, now=now)

@@ -39,12 +39,15 @@ class Offers:
 class BookingDesk:
     """An open site that answers callers. It follows the site's later runs by itself.
 
-    Opening prepares every clinic, or only the `clinic` that is given.
+    It opens every clinic, or only the `clinic` that is given. With `prepare=False` it opens
+    sooner, and its first answers take longer.
     """
 
-    def __init__(self, site: PathOrName, *, clinic: str | None = None) -> None:
-        self._only = clinic
-        self._published = PublishedClinics(Path(site), clinic)
+    def __init__(
+        self, site: PathOrName, *, clinic: str | None = None, prepare: bool = True
+    ) -> None:
+        self._options = clinic, prepare
+        self._published = PublishedClinics(Path(site), *self._options)
 
     def offer(
         self,
@@ -144,7 +147,7 @@ class BookingDesk:
 
     def _current(self) -> PublishedClinics:
         if not self._published.is_current():
-            self._published = PublishedClinics(self._published.site.root, self._only)
+            self._published = PublishedClinics(self._published.site.root, *self._options)
         return self._published
 
 

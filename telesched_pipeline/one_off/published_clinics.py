@@ -28,7 +28,7 @@ _MAX_NAMES = 30
 class PublishedClinics:
     """The newest day that has appointments, risks and sessions. `only` limits it to one clinic."""
 
-    def __init__(self, root: Path, only: str | None) -> None:
+    def __init__(self, root: Path, only: str | None, prepare: bool) -> None:
         self.site = Site.open(root)
         settings, lake = self.site.settings, self._lake()
         self.day, self._version = self._newest(lake)
@@ -67,11 +67,13 @@ class PublishedClinics:
             self._names = [self.clinic_named(only)]
             sessions = sessions[sessions["clinic"].isin(self._names)]
         clinics = Clinics.of(sessions, risks, self._rows, settings.appointments, self.day)
-        self._findings, holds = clinics.findings, self.holds()
+        self._findings = clinics.findings
         self.books = {
-            name: ClinicBook([day for day in clinics.days if day.clinic == name], holds)
+            name: ClinicBook([day for day in clinics.days if day.clinic == name])
             for name in self._names
         }
+        for book in self.books.values() if prepare else ():
+            book.prepare(self.holds())
 
     def is_current(self) -> bool:
         """Whether neither a run nor a change of settings has come since this was read."""

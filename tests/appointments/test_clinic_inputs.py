@@ -206,6 +206,12 @@ def test_the_table_of_coefficients_gives_the_models_own_risk(read):
     assert model.predict(new, everything, [])[0] == pytest.approx(counts / counts.sum())
 
 
+def test_names_are_read_alike_however_their_accents_and_spaces_are_typed(read):
+    names = ["Dr M\u00fcller", "Dr  Mu\u0308ller"]
+    rows = read(visits(clinic=names, clinician=names[::-1], provider_id="7", status="seen"))
+    assert {*rows["clinic"], *rows["provider"]} == {names[0]} and "provider_id" in read.said
+
+
 def sessions(tmp_path, *lines, header="clinic,provider,weekday,date,start,end"):
     (tmp_path / "s.csv").write_text("\n".join([header, *lines, ""]))
     rows = read_sessions(tmp_path / "s.csv", settings_of({}), MONDAY, date(2025, 3, 24))

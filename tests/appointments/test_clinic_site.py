@@ -102,6 +102,12 @@ def test_a_caller_gets_the_idle_providers_slots_and_nothing_changes(desk, clinic
     assert snapshot(clinic_site, ".") == before
 
 
+def test_the_best_slot_is_the_same_when_every_session_is_looked_at(desk):
+    for patient in ("SYN00001", "SYN00002", "new"):
+        one, every = (desk.offer(CLINIC, patient, count=n, now=NOW).slots for n in (1, 99))
+        assert one.equals(every[:1])
+
+
 def test_wishes_and_the_time_of_the_call_narrow_the_choice(desk):
     def offered(**wishes):
         return desk.offer(CLINIC, "SYN00007", **{"count": 50, "now": NOW} | wishes)

@@ -63,6 +63,8 @@ class Futures:
     """
 
     gains_now: Array
+    # By future, the share of the samples that came out as it did.
+    shares: Array
     future: Slots
     lost: Array
     gains_then: Array
@@ -87,13 +89,15 @@ class Futures:
             else 0 * quantile_levels
         )
         if not calls.any() or not usual_callers:
-            return cls(gains_now, np.zeros(1, np.int64), np.zeros(1), gains_now[None])
+            return cls(gains_now, np.ones(1), np.zeros(1, np.int64), np.zeros(1), gains_now[None])
         draw = np.random.default_rng(sum(map(len, booked)))
         picks = draw.integers(len(usual_callers), size=(count, int(calls.max())))
         chances = np.array(
             [[usual_callers[at].chances(session.slots) for at in row] for row in picks]
         )
         chances *= (np.arange(picks.shape[1]) < calls[:, None])[..., None]
+        chances, repeats = np.unique(chances, axis=0, return_counts=True)
+        shares, count = repeats / count, len(chances)
         futures, profits, gains = _book_greedily(queue, fixed, chances)
         displaceable = [
             _displaceable(*each, caller.chances(session.slots))
@@ -107,14 +111,14 @@ class Futures:
             )
             lost = np.r_[lost, profits[future] - profits_without]
             gains = np.vstack([gains, gains_without])
-        return cls(gains_now, np.r_[np.arange(count), future], lost, gains)
+        return cls(gains_now, shares, np.r_[np.arange(count), future], lost, gains)
 
     def gains(self, chances: Array) -> Array:
         """Return by slot what a caller adds, given their chance of arriving in each."""
-        best = np.full((self.future.max() + 1, len(chances)), -np.inf)
+        best = np.full((len(self.shares), len(chances)), -np.inf)
         np.maximum.at(best, self.future, chances * self.gains_then - self.lost[:, None])
         now = chances * self.gains_now
-        return np.asarray(_FUTURE_WEIGHT * best.mean(0) + (1 - _FUTURE_WEIGHT) * now)
+        return np.asarray(_FUTURE_WEIGHT * self.shares @ best + (1 - _FUTURE_WEIGHT) * now)
 
 
 def _best_slot(caller_gains: Array) -> int:

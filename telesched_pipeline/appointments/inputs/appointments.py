@@ -55,7 +55,8 @@ def _appointments(cells: Cells, status: pd.Series, settings: Settings, key: byte
     when, booked = (cells.wall_times(each, settings.timezone) for each in (column, "booked"))
     cancelled = _cancellation_dates(cells, settings.timezone)
     cells.within_span({column: when, "booked": booked})
-    clinic, provider = given["clinic" if "clinic" in text else "place"], columns.providers(cells)
+    clinic = columns.tidied(given["clinic" if "clinic" in text else "place"])
+    provider = columns.providers(cells)
     has_times = (when != when.dt.normalize()).any()
     minutes = when.dt.hour * 60 + when.dt.minute
     rows = pd.DataFrame(

@@ -1,5 +1,6 @@
 """The columns of an appointments file, and those that the settings name as features or groups."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -110,12 +111,18 @@ def providers(cells: Cells) -> pd.Series:
         return pd.Series("", cells.text.index, "str")
     if set(PROVIDER) <= set(cells.text):
         report_unused(cells, "provider_id", "providers are known by their names")
-    given, first = cells.text[column], dict[str, str]()
+    given, first = tidied(cells.text[column]), dict[str, str]()
     names = {
         name: "" if name.casefold() in BLANKS else first.setdefault(plain(name), name)
         for name in given.unique()
     }
     return given.map(names).astype("str")
+
+
+def tidied(names: pd.Series) -> pd.Series:
+    """Return names with their accents composed and their spaces single, as `Cells.names` does."""
+    tidy = {name: unicodedata.normalize("NFC", " ".join(name.split())) for name in names.unique()}
+    return names.map(tidy).astype("str")
 
 
 def traits(cells: Cells, settings: Settings, provider: pd.Series) -> pd.DataFrame:
