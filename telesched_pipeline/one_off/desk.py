@@ -46,8 +46,8 @@ class BookingDesk:
     def __init__(
         self, site: PathOrName, *, clinic: str | None = None, prepare: bool = True
     ) -> None:
-        self._options = clinic, prepare
-        self._published = PublishedClinics(Path(site), *self._options)
+        self._only, self._prepare = clinic, prepare
+        self._published = PublishedClinics(Path(site), clinic, prepare)
 
     def offer(
         self,
@@ -144,10 +144,12 @@ class BookingDesk:
             if not site.books[name].is_open_to(caller, others)[slots.index[0]]:
                 raise InputError("that slot has passed, or the patient has an appointment then")
             write_holds(site.site, [*others, hold])
+        if self._prepare:
+            site.books[name].prepare(site.holds())
 
     def _current(self) -> PublishedClinics:
         if not self._published.is_current():
-            self._published = PublishedClinics(self._published.site.root, *self._options)
+            self._published = PublishedClinics(self._published.site.root, self._only, self._prepare)
         return self._published
 
 

@@ -8,6 +8,7 @@ and is refused if there is none. A gain is the expected profit (session.py) that
 that slot. A future is a sample of later callers, booked greedily, and w is _FUTURE_WEIGHT.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -92,12 +93,13 @@ class Futures:
             return cls(gains_now, np.ones(1), np.zeros(1, np.int64), np.zeros(1), gains_now[None])
         draw = np.random.default_rng(sum(map(len, booked)))
         picks = draw.integers(len(usual_callers), size=(count, int(calls.max())))
-        chances = np.array(
-            [[usual_callers[at].chances(session.slots) for at in row] for row in picks]
-        )
-        chances *= (np.arange(picks.shape[1]) < calls[:, None])[..., None]
-        chances, repeats = np.unique(chances, axis=0, return_counts=True)
-        shares, count = repeats / count, len(chances)
+        # With few calls or few kinds of caller, many samples are alike and are booked only once.
+        repeats = Counter(tuple(row[: int(n)]) for row, n in zip(picks, calls, strict=True))
+        shares, count = np.array(list(repeats.values())) / count, len(repeats)
+        chances = np.zeros((count, picks.shape[1], session.slots))
+        for row, picked in zip(chances, repeats, strict=True):
+            for call, at in enumerate(picked):
+                row[call] = usual_callers[at].chances(session.slots)
         futures, profits, gains = _book_greedily(queue, fixed, chances)
         displaceable = [
             _displaceable(*each, caller.chances(session.slots))

@@ -178,7 +178,7 @@ class Queue:
         return np.asarray(moves).reshape(len(arrivals), self.sizes, self.sizes)
 
 
-@lru_cache(16)
+@lru_cache(128)
 def _queue(session: Session, sizes: int) -> Queue:
     return Queue(session, sizes)
 
