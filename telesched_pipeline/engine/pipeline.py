@@ -87,13 +87,17 @@ class Pipeline(Snapshot):
 
     @cached_property
     def ancestors(self) -> dict[str, list[str]]:
-        """For each active asset, those whose same-day partitions it rests on, in order."""
+        """For each active asset, those whose same-day partitions it rests on, in order.
+
+        A tolerant asset goes ahead without its inputs, so what reads it does not rest on them.
+        """
         found: dict[str, set[str]] = {}
         for name, stage in self.active.items():
             parents = [
                 r for r in stage.reads if r in self.active and self._is_same_period(stage, r)
             ]
-            found[name] = set(parents).union(*(found[parent] for parent in parents))
+            strict = [parent for parent in parents if not self.stages[parent].tolerant]
+            found[name] = set(parents).union(*(found[parent] for parent in strict))
         return {name: [n for n in self.active if n in above] for name, above in found.items()}
 
     def _is_same_period(self, stage: Stage, name: str) -> bool:

@@ -70,7 +70,7 @@ class Stage:
     history: bool = False
     # One partition serves Monday to Sunday, from what was known before that Monday.
     weekly: bool = False
-    # Goes ahead without inputs that are held back or missing, and reports on the site's health.
+    # Goes ahead without inputs that are held back or missing, and so does what reads it.
     tolerant: bool = False
     # People have acted on it, so it is never made again merely because it is missing.
     is_commitment: bool = False
