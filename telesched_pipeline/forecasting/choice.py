@@ -77,14 +77,17 @@ def is_clearly_better(errors: pd.Series, other_errors: pd.Series, horizon: int) 
 
 def with_ensemble(points: pd.DataFrame, choices: pd.DataFrame) -> pd.DataFrame:
     """Add the ensemble's rows. Where a member has no forecast, the others share its weight."""
-    table = choices.drop_duplicates("horizon")
+    # Census shares a horizon's weights among all units. Each supply item has its own.
+    is_by_unit = (choices.groupby("horizon")["weights"].nunique() > 1).any()
+    key = ["unit", "horizon"] if is_by_unit else ["horizon"]
+    table = choices.drop_duplicates(key)[[*key, "weights"]]
     weights = pd.DataFrame(
         [
-            (horizon, model, weight)
-            for horizon, text in zip(table["horizon"], table["weights"], strict=True)
+            (*where, model, weight)
+            for *where, text in table.itertuples(index=False)
             for model, weight in json.loads(text).items()
         ],
-        columns=["horizon", "model", "weight"],
+        columns=[*key, "model", "weight"],
     )
     if weights.empty:
         return points

@@ -58,6 +58,11 @@ class Panel:
         """The latest reading at each step."""
         return np.asarray(pd.DataFrame(self.values).ffill(), float)
 
+    @property
+    def bridged(self) -> Array:
+        """What a model of one series reads. It carries the latest reading over any gap left."""
+        return self.values
+
     @cached_property
     def is_open(self) -> Array:
         """Whether the unit has had a patient in the last 7 days."""

@@ -133,7 +133,7 @@ class PerUnit(ABC):
             read = np.flatnonzero(np.isfinite(panel.values[:, u]))
             read = read[read >= len(panel.values) - self.seasons(settings) * season]
             if len(read) >= _MIN_SEASONS * season and np.ptp(panel.values[read, u]):
-                series = panel.values[read[0] :, u], panel.wall_steps[read[0] :]
+                series = panel.bridged[read[0] :, u], panel.wall_steps[read[0] :]
                 jobs[unit] = delayed(self.learn)(*series, panel.clock, settings)
         # Starting processes takes longer than a few fits do.
         states = Parallel(_WORKERS if len(jobs) > _WORKERS * 2 else 1)(jobs.values())
@@ -144,7 +144,7 @@ class PerUnit(ABC):
         for u, unit in enumerate(panel.units):
             if unit in state and (is_unit := rows.u == u).any():
                 start = np.isfinite(panel.values[:, u]).argmax()
-                series = panel.values[start:, u], panel.wall_steps[start:], rows.t[is_unit] - start
+                series = panel.bridged[start:, u], panel.wall_steps[start:], rows.t[is_unit] - start
                 out[is_unit] = self.ahead(*series, horizons, panel.clock, state[unit])
         return out
 
