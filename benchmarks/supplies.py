@@ -7,12 +7,14 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.harness import row, scored, shared, telesched
 from telesched_pipeline.config import Settings
 from telesched_pipeline.forecasting import training
 from telesched_pipeline.forecasting.models import FORECASTERS
 from telesched_pipeline.forecasting.panel import Rows
+from telesched_pipeline.supplies import replay
 from telesched_pipeline.supplies.inputs.readers import read_supply_use
 from telesched_pipeline.supplies.panel import UsePanel
 
@@ -30,6 +32,29 @@ def accuracy(*options: str) -> None:
         row(scored("score_forecast.py", shared() / SOURCE, out), run)
 
 
+def short_history() -> None:
+    """Each item alone, fitted on 17 months and tested on the next 6, all before the test period."""
+    use, scores = read_supply_use(shared() / SOURCE, Settings()), []
+    for test_from in (pd.Timestamp("2016-04-10"), pd.Timestamp("2017-10-10")):
+        first, last = (test_from + pd.DateOffset(months=months) for months in (-17, 6))
+        for _, rows in use[use["date"].between(first, last)].groupby("item"):
+            forecasts = replay.backtest(rows, Settings(), 14, test_from.date(), 7).forecasts
+            series = rows.set_index((rows["date"] - pd.Timestamp(0)).dt.days)["consumption"]
+            chosen = forecasts[forecasts["chosen"]]
+            plain = {
+                "What is published": chosen["p50"],
+                "Mean of 28 days": chosen["step"].map(series.rolling(28).mean()),
+                "Median of 56 days": chosen["step"].map(series.rolling(56).median()),
+            }
+            models = (forecasts["p50"] - forecasts["actual"]).abs().groupby(forecasts["model"])
+            errors = {name: (each - chosen["actual"]).abs().mean() for name, each in plain.items()}
+            scores.append(errors | models.mean()[["ets", "seasonal_naive"]].to_dict())
+    table = pd.DataFrame(scores)
+    for name, mae in table.items():
+        wins = (table["What is published"] < mae).sum()
+        row(name, f"{mae.mean():.3f}", f"worse than the published on {wins} of {len(table)}")
+
+
 def one_item() -> None:
     """From the stored model and the item's rows, through 200 dropout passes."""
     settings, name = Settings(), "stacked_lstm_dropout"
@@ -38,10 +63,10 @@ def one_item() -> None:
         settings.forecast
     )
     last = date(2018, 10, 9)
-    state = training.fit(UsePanel.of_use(use, last, (), False), forecast_settings)["state"].iloc[-1]
+    state = training.fit(UsePanel.of_use(use, last, settings), forecast_settings)["state"].iloc[-1]
     seconds = []
     for _, rows in use.groupby("item"):
-        started, panel = time.monotonic(), UsePanel.of_use(rows, last, (), False)
+        started, panel = time.monotonic(), UsePanel.of_use(rows, last, settings)
         origin = Rows(np.array([len(panel.values) - 1]), np.array([0]))
         FORECASTERS[name].predict(
             panel, origin, forecast_settings.horizons(daily=True), json.loads(state)
@@ -52,5 +77,6 @@ def one_item() -> None:
 
 if __name__ == "__main__":
     accuracy()
+    short_history()
     one_item()
     accuracy("--models", "stacked_lstm,stacked_lstm_dropout")

@@ -1,10 +1,4 @@
 - expect: expect_column_values_to_be_between
-  column: consumption
-  min_value: 0
-  severity: block
-  message: Consumption is negative. Leave returns out, or the day blank.
-
-- expect: expect_column_values_to_be_between
   column: stock
   min_value: 0
   severity: warn
@@ -14,4 +8,4 @@
   column: readings
   max_value: 1
   severity: warn
-  message: An item has several rows for one time. The last one counts.
+  message: Rows of an item are copies of others, and count once.

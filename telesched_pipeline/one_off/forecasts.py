@@ -1,5 +1,6 @@
 """Forecasting and backtesting a table of census or of consumption."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -27,11 +28,11 @@ from telesched_pipeline.one_off.arguments import (
 )
 from telesched_pipeline.page.exports import in_local_time, published
 from telesched_pipeline.supplies import replay
-from telesched_pipeline.supplies.forecasts import scores as scores_by_item
 from telesched_pipeline.supplies.inputs.readers import read_supply_use
 
 _MAX_SUPPLY_HORIZON = 60
 _PUBLISHED = "published"
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -138,18 +139,15 @@ def _backtest_supplies(
 ) -> Backtest:
     with as_file(source, "supplies") as path:
         use = read_supply_use(path, settings)
-        if negative := (use["consumption"] < 0).sum():
-            raise InputError(
-                f"{path}: consumption is negative on {negative} days; correct it or leave it blank"
-            )
     if max(horizons) > _MAX_SUPPLY_HORIZON:
         raise InputError(f"horizons go up to {_MAX_SUPPLY_HORIZON} days for supplies")
     outlook = replay.backtest(use, settings, max(horizons), test_from, every)
     rows = outlook.forecasts
     is_asked_origin = (rows["step"] - outlook.trained.through) % every == 0
-    rows = rows[is_asked_origin & rows["horizon"].isin(horizons)]
-    chosen_models = rows.loc[rows["chosen"], ["unit", "model"]].drop_duplicates()
-    items = scores_by_item(rows).merge(chosen_models.rename(columns={"unit": "item"}))
+    rows = replay.without_estimates(outlook, rows[is_asked_origin & rows["horizon"].isin(horizons)])
+    for finding in (*outlook.panel.demand.findings(), *outlook.paths.findings()):
+        _log.warning("%s", finding.message)
+    items = replay.by_item(outlook, rows)
     inventory = replay.inventory(outlook, settings.supplies)
     return Backtest(
         published(rows, "item"), _mean_scores(rows), items, inventory, outlook.panel.clock

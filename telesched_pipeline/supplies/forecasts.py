@@ -1,5 +1,6 @@
 """Which model each item publishes, the models' scores, and the forecasts themselves."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,14 +10,21 @@ import pandas as pd
 from telesched_pipeline.config import ForecastSettings
 from telesched_pipeline.findings import Finding, warnings
 from telesched_pipeline.forecasting import choice
+from telesched_pipeline.forecasting.calibration import QUANTILES, quantiles_at
 from telesched_pipeline.forecasting.models import ENSEMBLE, NAIVE
-from telesched_pipeline.forecasting.panel import Panel
-from telesched_pipeline.forecasting.predict import Trained, published, with_record
-from telesched_pipeline.supplies.panel import SILENT_DAYS
+from telesched_pipeline.forecasting.panel import Array
+from telesched_pipeline.forecasting.predict import Trained, published, rows_of, with_record
+from telesched_pipeline.names import some_of
+from telesched_pipeline.supplies.demand import MAX_ITEMS_NAMED
+from telesched_pipeline.supplies.panel import SILENT_DAYS, UsePanel
 from telesched_pipeline.supplies.paths import SamplePaths
 
 # A percent error is given only for items that use this many a day.
 _MIN_DAILY_USE_FOR_MAPE = 10
+# With trials from fewer origins, an item keeps the weights that all items share.
+_MIN_ORIGINS_FOR_WEIGHTS = 60
+# A model's weight falls with this power of its mean absolute error: 2% more error halves it.
+_ERROR_POWER = 32
 
 
 def choose(trials: pd.DataFrame) -> pd.DataFrame:
@@ -27,6 +35,7 @@ def choose(trials: pd.DataFrame) -> pd.DataFrame:
     choices = choice.choose(trials)
     if choices.empty:
         return choices
+    choices = _at_every_horizon(_with_item_weights(choices, trials), trials)
     points = choice.with_ensemble(trials, choices).dropna(subset="actual")
     longest, best = int(choices["horizon"].max()), {}
     for item, errors in choice.absolute_errors(points).items():
@@ -38,6 +47,43 @@ def choose(trials: pd.DataFrame) -> pd.DataFrame:
         best[item] = model, why_naive if model in NAIVE else "", errors[model].mean()
     table = pd.DataFrame(best.values(), list(best), ["model", "note", "expected_error"])
     return choices.drop(columns=table.columns).join(table, on="unit")
+
+
+def _with_item_weights(choices: pd.DataFrame, trials: pd.DataFrame) -> pd.DataFrame:
+    """Weigh the models by each item's own errors, since items differ far more than units do.
+
+    A model's error is half that at the horizon, where a driver may help, and half that at all.
+    """
+    members = trials[~trials["model"].isin(NAIVE)].dropna(subset="actual")
+    members = members.assign(error=(members["forecast"] - members["actual"]).abs())
+    weights = {}
+    for item, rows in members.groupby("unit"):
+        errors = rows.pivot(index=["horizon", "step"], columns="model", values="error").dropna()
+        if errors.index.unique("step").size < _MIN_ORIGINS_FOR_WEIGHTS:
+            continue
+        for horizon, mae in (errors.groupby("horizon").mean() + errors.mean() + 1e-9).iterrows():
+            inverse = (mae.min() / mae) ** _ERROR_POWER
+            shares = (inverse / inverse.sum()).round(4).clip(lower=1e-4)
+            weights[item, horizon] = json.dumps(shares.to_dict())
+    shared = choices[["unit", "horizon", "weights"]].itertuples(index=False)
+    return choices.assign(weights=[weights.get((item, h), text) for item, h, text in shared])
+
+
+def _at_every_horizon(choices: pd.DataFrame, trials: pd.DataFrame) -> pd.DataFrame:
+    """A horizon whose trials fell into gaps takes the choice of its neighbour."""
+    key = ["unit", "horizon"]
+    every = pd.MultiIndex.from_product(
+        [choices["unit"].unique(), sorted(trials["horizon"].unique())], names=key
+    )
+    return (
+        choices.set_index(key)
+        .reindex(every)
+        .groupby("unit")
+        .ffill()
+        .groupby("unit")
+        .bfill()
+        .reset_index()
+    )
 
 
 def scores(points: pd.DataFrame, choices: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -61,7 +107,7 @@ def scores(points: pd.DataFrame, choices: pd.DataFrame | None = None) -> pd.Data
 class Outlook:
     """Forecasts from some origins, each an item (as `unit`) and a step."""
 
-    panel: Panel
+    panel: UsePanel
     origins: pd.DataFrame
     trained: Trained
     settings: ForecastSettings
@@ -75,32 +121,47 @@ class Outlook:
         """Return the forecasts to publish, by item and date."""
         if self.origins.empty:
             return self.origins
-        rows = self.forecasts[self.forecasts["chosen"]]
-        return rows.assign(item=rows["unit"], date=self.panel.clock.day_of(rows["time"]))
+        rows = self.forecasts[self.forecasts["chosen"]].sort_values(["unit", "step", "horizon"])
+        draws = [self._draws(each) for _, each in rows.groupby(["unit", "step"])]
+        return rows.assign(
+            item=rows["unit"],
+            date=self.panel.clock.day_of(rows["time"]),
+            mean=np.concatenate([each.mean(0) for each in draws]).round(3),
+            sd=np.concatenate([each.std(0) for each in draws]).round(3),
+            drivers=self.drivers_of(rows),
+        )
+
+    def _draws(self, forecasts: pd.DataFrame) -> Array:
+        """Draws of each day's use from one origin. They are the paths that orders follow.
+
+        Resampled paths know no weekdays, so the quantiles stand in, unless use is mostly 0.
+        """
+        item, step = forecasts[["unit", "step"]].iloc[0]
+        paths = self.paths.of(item, step, len(forecasts))
+        if self.paths.is_resampled(item, step) and np.median(paths) > 0:
+            quantiles = forecasts[list(QUANTILES)].to_numpy(float)
+            return np.asarray(quantiles_at(quantiles, np.arange(0.005, 1, 0.01)).T.clip(0))
+        return paths
+
+    def drivers_of(self, rows: pd.DataFrame) -> list[str]:
+        """The drivers that the regressions kept for each of these rows of `forecasts`."""
+        return self.panel.drivers_kept(rows_of(self.panel, rows), rows["horizon"].to_numpy(int))
 
     def silent(self) -> list[Finding]:
         """Warn of items that were in use lately, but have no recent row to forecast from."""
         in_use = np.array(self.panel.units, object)[self.panel.is_open[-1:].any(0)]
-        message = f"Items have no row in {SILENT_DAYS} days, and get no forecast or order."
-        return warnings(rows_are_recent=(len(set(in_use) - set(self.origins["unit"])), message))
+        items = sorted(set(in_use) - set(self.origins["unit"]))
+        message = (
+            f"Items have no row in {SILENT_DAYS} days, and get no forecast or order:"
+            f" {some_of(items, MAX_ITEMS_NAMED)}."
+        )
+        return warnings(rows_are_recent=(len(items), message))
 
     @cached_property
     def paths(self) -> SamplePaths:
         """Sample paths around the forecasts that this outlook would publish."""
         chosen = self.forecasts[self.forecasts["chosen"]]
         return SamplePaths(self.panel, chosen, self._points_and_record[1], self.settings)
-
-    def paths_around(self, table: pd.DataFrame) -> SamplePaths:
-        """Return the same paths from the published `rows`, without computing quantiles again.
-
-        The table says which model each item publishes. It lacks that model's unrounded forecast,
-        its scale and its past errors, so these come from the point forecasts.
-        """
-        points, record = self._points_and_record
-        chosen = points.merge(table[["item", "horizon", "model"]].rename(columns={"item": "unit"}))
-        if len(chosen) != len(table):
-            raise ValueError("the published supply forecasts are not those of these models")
-        return SamplePaths(self.panel, chosen, record, self.settings)
 
     @cached_property
     def _points_and_record(self) -> tuple[pd.DataFrame, pd.DataFrame]:

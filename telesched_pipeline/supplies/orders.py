@@ -1,14 +1,19 @@
 """What to order: a periodic-review, order-up-to policy on sample paths of daily use.
 
-With D the total use over the lead time and the review period, in the item's own unit:
+With L the demand over the lead time and R that over the review period after it, in the item's unit:
 
-    order_up_to = the `service_level` quantile of D, or `buffer` times its 90th percentile
+    S           = the `service_level` quantile of min(L, X) + R,    X = max(S - the R before, 0)
+    order_up_to = `buffer` * S
     order       = order_up_to - stock - on_order, rounded up to whole packs, and at least 0
     p_run_out   = the share of paths whose use over the lead time exceeds stock + on_order
+
+X is the stock and open orders that a review finds. Demand beyond it is lost, and takes nothing from
+the new order, so the quantile of L + R would overshoot the service level. The policy `buffer`
+multiplies that plain quantile, as the published method does.
 """
 
 import math
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -18,78 +23,85 @@ from telesched_pipeline.config.supplies import SupplySettings
 from telesched_pipeline.findings import Finding, warnings
 from telesched_pipeline.forecasting.panel import Array
 from telesched_pipeline.names import some_of
-from telesched_pipeline.supplies.forecasts import Outlook
+from telesched_pipeline.supplies import stock
+from telesched_pipeline.supplies.demand import MAX_ITEMS_NAMED
 from telesched_pipeline.supplies.paths import SamplePaths
+from telesched_pipeline.supplies.tables import RESAMPLED
 
-_MAX_COUNT_AGE_DAYS = 14
-_MAX_ITEMS_NAMED = 8
+# The quantile that the policy `buffer` multiplies.
+BUFFERED_LEVEL = 0.9
+_ITERATIONS = 8
 
 
-def order_up_to(paths: Array, policy: str, service_level: float, buffer: float) -> float:
-    """Return a quantile of the total, which is far less than the total of daily quantiles."""
-    if policy == "buffer":
-        return float(buffer * np.quantile(paths.sum(1), 0.9))
-    return float(np.quantile(paths.sum(1), service_level, method="weibull"))
+def order_up_to(paths: Array, level: float, lead_days: int = 0) -> float:
+    """Return S. Without `lead_days` it is the quantile of the paths' total.
+
+    That is far less than the total of daily quantiles.
+    """
+    lead, review = paths[:, :lead_days].sum(1), paths[:, lead_days:].sum(1)
+    # Paths come from consecutive origins, so this keeps the link between one period and the next.
+    review_before = np.roll(review, paths.shape[1])
+    target = np.inf
+    for _ in range(_ITERATIONS):
+        issued = np.minimum(lead, (target - review_before).clip(0))
+        target = float(np.quantile(issued + review, level, method="weibull"))
+    return target
 
 
 def in_packs(amount: float, pack_size: float) -> float:
     return max(0, math.ceil(amount / pack_size - 1e-9)) * pack_size
 
 
-def stock_now(use: pd.DataFrame, day: date) -> pd.DataFrame:
-    """Return each item's open orders, and its last count adjusted by use and deliveries since."""
-    recent = use[use["date"] > pd.Timestamp(day - timedelta(_MAX_COUNT_AGE_DAYS))].sort_values(
-        "date"
-    )
-    counted = recent["date"].where(recent["stock"].notna()).groupby(recent["item"]).transform("max")
-    change = (recent["resupply"].fillna(0) - recent["consumption"].fillna(0)).where(
-        recent["date"] > counted, 0
-    )
-    last = recent.groupby("item")[["stock", "on_order"]].last()
-    return last.assign(stock=(last["stock"] + change.groupby(recent["item"]).sum()).clip(lower=0))
-
-
 def orders(
-    outlook: Outlook,
-    published: pd.DataFrame,
-    stock: pd.DataFrame,
-    items: pd.DataFrame,
-    settings: SupplySettings,
-) -> pd.DataFrame:
-    """Return an order for each item of the `published` forecasts, which are the outlook's rows.
+    paths: SamplePaths, use: pd.DataFrame, items: pd.DataFrame, day: date, settings: SupplySettings
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """Return an order for each item that has paths from `day`, and what to warn of.
 
-    `items` overrides `stock` and the settings.
+    What `items` gives for an item overrides the settings.
     """
-    if outlook.origins.empty:
-        return pd.DataFrame()
-    paths = outlook.paths_around(published)
-    terms = (
-        outlook.origins.rename(columns={"unit": "item"}).merge(items, how="left").set_index("item")
+    is_buffered = settings.policy == "buffer"
+    defaults = {
+        "lead_days": settings.lead_days,
+        "review_days": settings.review_days,
+        "service_level": BUFFERED_LEVEL if is_buffered else settings.service_level,
+        "buffer": settings.buffer if is_buffered else 1,
+        "pack_size": 1,
+    }
+    terms = items.set_index("item").reindex(paths.published["unit"].unique()).fillna(defaults)
+    step, days = paths.panel.last, (terms["lead_days"] + terms["review_days"]).astype(int)
+    by_item = {item: paths.of(item, step, count) for item, count in days.items()}
+    terms["daily_use"] = [each.mean() for each in by_item.values()]
+    terms["paths"] = [RESAMPLED if paths.is_resampled(i, step) else "forecast" for i in by_item]
+    positions = stock.positions(use, terms, day, settings.missing_days == "zero")
+    terms = terms.assign(**positions).rename_axis("item").reset_index()
+    rows = terms.join(
+        pd.DataFrame([_order(by_item[row.item], row, is_buffered) for row in terms.itertuples()])
     )
-    defaults = settings.model_dump(include={"lead_days", "review_days", "service_level", "buffer"})
-    terms = terms.fillna(stock).fillna(defaults | {"pack_size": 1, "on_order": 0}).reset_index()
-    return pd.DataFrame([_order(paths, row, settings.policy) for row in terms.itertuples()])
 
-
-def shortages(rows: pd.DataFrame, alert_chance: float) -> list[Finding]:
-    if rows.empty:
-        return []
-    items = list(
-        rows[rows["p_run_out"] >= alert_chance].sort_values("p_run_out", ascending=False)["item"]
+    at_risk = rows[rows["p_run_out"] >= settings.alert_chance]
+    short = list(at_risk.sort_values("p_run_out", ascending=False)["item"])
+    unknown = sorted(set(items["item"]) - set(paths.panel.units))
+    findings = warnings(
+        stock_lasts=(
+            len(short),
+            f"May run out before a new order can come: {some_of(short, MAX_ITEMS_NAMED)}.",
+        ),
+        listed_items_have_use=(
+            len(unknown),
+            "Items of inbox/items have no row in inbox/supplies, so their terms are not used:"
+            f" {some_of(unknown, MAX_ITEMS_NAMED)}.",
+        ),
     )
-    named = some_of(items, _MAX_ITEMS_NAMED)
-    return warnings(stock_lasts=(len(items), f"May run out before a new order can come: {named}."))
+    return rows, [*findings, *stock.doubts(positions), *paths.findings()]
 
 
-def _order(sample_paths: SamplePaths, row: Any, policy: str) -> dict[str, object]:
+def _order(paths: Array, row: Any, is_buffered: bool) -> dict[str, float]:
     lead_days = int(row.lead_days)
-    paths = sample_paths.of(row.item, row.step, lead_days + int(row.review_days))
-    target = order_up_to(paths, policy, row.service_level, row.buffer)
+    target = row.buffer * order_up_to(paths, row.service_level, 0 if is_buffered else lead_days)
     inventory_position = row.stock + row.on_order
     from_stock = dict.fromkeys(("days_of_cover", "p_run_out", "order"), np.nan)
     if np.isfinite(inventory_position):
-        from_stock["days_of_cover"] = row.stock / paths.mean() if paths.mean() else np.nan
+        from_stock["days_of_cover"] = row.stock / row.daily_use if row.daily_use else np.nan
         from_stock["p_run_out"] = (paths[:, : max(lead_days, 1)].sum(1) > inventory_position).mean()
         from_stock["order"] = in_packs(target - inventory_position, row.pack_size)
-    known = {"item": row.item, "stock": row.stock, "on_order": row.on_order}
-    return known | {"daily_use": paths.mean(), "order_up_to": target} | from_stock
+    return {"order_up_to": target} | from_stock

@@ -10,8 +10,9 @@ from telesched_pipeline.config import Settings
 from telesched_pipeline.config.supplies import SupplySettings
 from telesched_pipeline.forecasting import holdout
 from telesched_pipeline.forecasting.panel import Array
-from telesched_pipeline.supplies.forecasts import Outlook, choose
-from telesched_pipeline.supplies.orders import in_packs, order_up_to
+from telesched_pipeline.forecasting.predict import rows_of
+from telesched_pipeline.supplies.forecasts import Outlook, choose, scores
+from telesched_pipeline.supplies.orders import BUFFERED_LEVEL, in_packs, order_up_to
 from telesched_pipeline.supplies.panel import UsePanel, step_of
 
 _PUBLISHED_BUFFER = 1.15
@@ -21,9 +22,8 @@ def backtest(
     use: pd.DataFrame, settings: Settings, horizon: int, test_from: date, every: int
 ) -> Outlook:
     """Forecast from the day before `test_from`, every `every` days and at each review."""
-    supplies, (first, last) = settings.supplies, holdout.span(use["date"], test_from)
-    holidays = settings.calendar.holidays(first, last)
-    panel = UsePanel.of_use(use, last, holidays, supplies.missing_days == "zero")
+    supplies, (_, last) = settings.supplies, holdout.span(use["date"], test_from)
+    panel = UsePanel.of_use(use, last, settings)
     forecast = supplies.model_copy(update={"days": max(supplies.days, horizon)}).forecast(
         settings.forecast
     )
@@ -35,32 +35,55 @@ def backtest(
     return Outlook(panel, panel.origins(steps), trained, forecast)
 
 
+def without_estimates(outlook: Outlook, rows: pd.DataFrame) -> pd.DataFrame:
+    """Blank the actual of a day without stock, since an estimate is nothing to score against."""
+    panel = outlook.panel
+    t, u = rows_of(panel, rows)
+    target = (t + rows["horizon"].to_numpy(int)).clip(max=len(panel.values) - 1)
+    return rows.assign(actual=rows["actual"].mask(panel.is_censored[target, u]))
+
+
+def by_item(outlook: Outlook, rows: pd.DataFrame) -> pd.DataFrame:
+    """The errors of each item's published model in these forecasts, and the drivers ever kept."""
+    chosen = rows[rows["chosen"]].assign(item=rows["unit"])
+    if (table := scores(rows)).empty:
+        return table
+    kept = pd.Series(outlook.drivers_of(chosen), chosen["item"], "str").str.split("; ").explode()
+    named = kept.groupby("item").agg(lambda names: "; ".join(sorted(set(names) - {""})))
+    table = table.merge(chosen[["item", "model"]].drop_duplicates())
+    return table.join(named.rename("drivers"), on="item")
+
+
 def inventory(outlook: Outlook, settings: SupplySettings) -> pd.DataFrame:
     """Simulate each policy. A cycle runs from one delivery to the next, and unmet use is lost."""
     days = settings.lead_days + settings.review_days
     chosen = outlook.forecasts[outlook.forecasts["chosen"]]
     daily = chosen[chosen["horizon"] <= days].groupby(["unit", "step"])["p90"].mean()
 
-    def by_paths(policy: str, level: float) -> Callable[[str, int], float]:
-        return lambda item, step: order_up_to(
-            outlook.paths.of(item, step, days), policy, level, settings.buffer
+    def by_paths(level: float, lead_days: int, buffer: float = 1) -> Callable[[str, int], float]:
+        return lambda item, step: (
+            buffer * order_up_to(outlook.paths.of(item, step, days), level, lead_days)
         )
 
     policies = {
-        f"service level {level:.1%}": by_paths("service_level", level)
+        f"service level {level:.1%}": by_paths(level, settings.lead_days)
         for level in sorted({0.8, 0.9, settings.service_level})
     }
-    policies[f"P90 of the total x {settings.buffer:g}"] = by_paths("buffer", 0)
+    policies[f"P90 of the total x {settings.buffer:g}"] = by_paths(
+        BUFFERED_LEVEL, 0, settings.buffer
+    )
     policies[f"daily P90 x {_PUBLISHED_BUFFER}"] = lambda item, step: (
         _PUBLISHED_BUFFER * days * daily[item, step]
     )
     origins = outlook.origins
     reviews = origins[(origins["step"] - outlook.trained.through) % settings.review_days == 0]
+    # A day without a figure is no day without use, so it is given the item's level.
+    demand = np.nan_to_num(outlook.panel.bridged)
     rows = []
     for name, target in policies.items():
         cycles = []
         for item, item_reviews in reviews.groupby("unit"):
-            use = np.nan_to_num(outlook.panel.values[:, outlook.panel.units.index(item)])
+            use = demand[:, outlook.panel.units.index(item)]
             targets = {
                 step - outlook.panel.first: target(item, step) for step in item_reviews["step"]
             }

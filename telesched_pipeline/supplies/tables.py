@@ -10,7 +10,7 @@ _DATE = Column("date", "date", "The local day.")
 _USE = (
     _ITEM,
     _DATE,
-    Column("consumption", "number", "Used on the day; null for a gap."),
+    Column("consumption", "number", "Used on the day, less returns; null for a gap."),
     Column("stock", "number", "On hand at the end of the day, if known."),
     Column("on_order", "number", "Ordered and not yet received, if known."),
     Column("resupply", "number", "Received on the day, if known."),
@@ -24,15 +24,25 @@ SUPPLY_ITEMS = Table(
     ("item",),
     (
         _ITEM,
-        Column("stock", "number", "On hand now. It overrides the consumption file's."),
-        Column("on_order", "number", "Ordered and not yet received. The same."),
+        Column("stock", "number", "On hand at the end of the day as_of."),
+        Column("on_order", "number", "Ordered and not yet received by then."),
         Column("lead_days", "number", "From an order to its delivery; null for the setting."),
         Column("review_days", "number", "Between orders; null for the setting."),
         Column("pack_size", "number", "Orders are whole packs of this many; null for 1."),
         Column("service_level", "number", "The wanted chance of not running out in a cycle."),
-        Column("buffer", "number", "The factor on the 90th percentile, under that policy."),
+        Column("buffer", "number", "The factor on the item's target, under either policy."),
+        Column("as_of", "date", "The day of stock and on_order: given, or when they first came."),
     ),
 )
+_PATIENTS = (
+    Column("hospital", "text", "As in inbox/units, or (unlisted)."),
+    _DATE,
+    Column("horizon", "integer", "0 for what the day had, or the days ahead that it forecast."),
+    Column("admissions", "number", "Patients admitted, from ADT; null in a forecast."),
+    Column("census", "number", "The day's mean census, or its published median."),
+)
+PATIENT_HISTORY = Table("patient_history", ("hospital", "date", "horizon"), _PATIENTS)
+PATIENT_LOAD = replace(PATIENT_HISTORY, name="patient_load")
 # In these three, `unit` is the item.
 SUPPLY_TRIALS = replace(decisions.FORECAST_TRIALS, name="supply_trials")
 SUPPLY_CHOICES = replace(decisions.FORECAST_CHOICES, name="supply_choices")
@@ -60,8 +70,14 @@ SUPPLY_FORECASTS = Table(
         _DATE,
         _MODEL,
         *quantile_columns("", "consumption"),
+        Column("mean", "number", "Expected consumption. Unlike percentiles, means add up."),
+        Column("sd", "number", "Its standard deviation."),
+        *quantile_columns("", "consumption", (25, 75, 95)),
+        Column("scale", "number", "The usual error, by which past errors are scaled to today."),
+        Column("drivers", "text", "The admissions or census that the regressions used, if any."),
     ),
 )
+RESAMPLED = "recent days"
 SUPPLY_ORDERS = Table(
     "supply_orders",
     ("item",),
@@ -78,5 +94,9 @@ SUPPLY_ORDERS = Table(
             "order_up_to", "number", "What stock, open orders and the new one should add up to."
         ),
         Column("order", "number", "To order today, in whole packs; null without stock."),
+        Column("service_level", "number", "The chance of not running out that the target is for."),
+        Column("buffer", "number", "The factor that the target was then multiplied by."),
+        Column("days_estimated", "integer", "Days since the count whose use is an estimate."),
+        Column("paths", "text", f"forecast, or {RESAMPLED} if the forecast has too few errors."),
     ),
 )

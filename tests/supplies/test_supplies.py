@@ -1,21 +1,24 @@
 import json
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
+from supply_support import item_list, messages
 from support import QUICK, alerts, drop, make_site, telesched
 
 from telesched_pipeline.config import Settings
+from telesched_pipeline.config.supplies import SupplySettings
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.forecasting import training
-from telesched_pipeline.forecasting.models import FORECASTERS, NAIVE
+from telesched_pipeline.forecasting.models import FORECASTERS
 from telesched_pipeline.forecasting.panel import Rows
 from telesched_pipeline.supplies import orders, replay
 from telesched_pipeline.supplies.forecasts import scores
 from telesched_pipeline.supplies.inputs.readers import read_items, read_supply_use
 from telesched_pipeline.supplies.panel import UsePanel
+from telesched_pipeline.supplies.paths import SamplePaths
 
 TEST_FROM, LAST = date(2024, 9, 2), date(2025, 6, 11)
 SMALL = {
@@ -66,24 +69,85 @@ def test_mape_is_given_only_for_busy_items(outlook):
 def test_paths_give_the_quantile_of_a_total_even_past_the_horizon(outlook):
     step = outlook.origins["step"].max()
     for days in (14, 28):
-        target = orders.order_up_to(outlook.paths.of("Masks", step, days), "service_level", 0.95, 1)
+        target = orders.order_up_to(outlook.paths.of("Masks", step, days), 0.95)
         assert target == pytest.approx(8 * days + 1.645 * (8 * days) ** 0.5, rel=0.1)
     assert outlook.paths.of("Vents", step, 14).mean() == pytest.approx(0.15, abs=0.06)
 
 
-def test_paths_follow_the_published_table_and_compute_no_quantiles(outlook):
-    step = outlook.origins["step"].max()
-    origins = outlook.origins[outlook.origins["step"] == step]
-    first, second = replace(outlook, origins=origins), replace(outlook, origins=origins)
-    table = first.rows()[["item", "horizon", "model"]]
-    for item in origins["unit"]:
-        paths = second.paths_around(table).of(item, step, 20)
-        assert np.array_equal(paths, first.paths.of(item, step, 20))
-    assert "forecasts" not in vars(second)
-    naive = second.paths_around(table.assign(model=NAIVE[0])).of("Gloves", step, 20)
-    assert not np.array_equal(naive, first.paths.of("Gloves", step, 20))
-    with pytest.raises(ValueError, match="not those of these models"):
-        second.paths_around(table.assign(model="another"))
+@pytest.fixture(scope="module")
+def first_day(outlook):
+    """The table that a site would publish from the backtest's first origin, and its panel."""
+    step = outlook.trained.through
+    panel = outlook.panel.between(outlook.panel.first, step)
+    return replace(outlook, panel=panel, origins=panel.origins([step])).rows(), panel
+
+
+def paths_of(outlook, table, panel):
+    trained = outlook.trained
+    columns = ["item", "horizon", "model", "p50", "scale"]
+    return SamplePaths.of_published(
+        table[columns], panel, trained.trials, trained.choices, outlook.settings
+    )
+
+
+def test_paths_follow_the_published_table_and_run_no_model(outlook, first_day, monkeypatch):
+    table, panel = first_day
+    expected = {item: outlook.paths.of(item, panel.last, 20) for item in panel.units}
+    for name in FORECASTERS:
+        monkeypatch.setitem(FORECASTERS, name, None)
+    paths = paths_of(outlook, table, panel)
+    for item in panel.units:
+        assert paths.of(item, panel.last, 20) == pytest.approx(expected[item], abs=0.02)
+    raised = paths_of(outlook, table.assign(p50=table["p50"] + 100), panel)
+    assert raised.of("Gloves", panel.last, 20) == pytest.approx(expected["Gloves"] + 100, abs=0.02)
+    assert paths.findings() == []
+
+
+def test_the_mean_and_the_quantiles_are_those_of_the_use(first_day):
+    table = first_day[0].groupby("item")[["mean", "sd", "p10", "p25", "p50", "p75", "p90", "p95"]]
+    poisson = [8, 8**0.5, 5, 6, 8, 10, 12, 13]
+    assert list(table.mean().loc["Masks"]) == pytest.approx(poisson, abs=0.8)
+    assert list(table.mean().loc["Vents", ["mean", "p50"]]) == pytest.approx([0.15, 0], abs=0.06)
+
+
+def test_a_short_history_says_that_its_paths_are_resampled_and_its_mean_keeps_the_weekday():
+    settings = Settings.model_validate({"supplies": {"models": ["ets"]}})
+    short = replay.backtest(use_frame("2025-03-01"), settings, 14, date(2025, 6, 2), 14)
+    assert messages(short.paths.findings())["paths_follow_forecasts"].endswith("Masks, Vents.")
+    rows = short.rows()
+    means = rows.groupby(["item", rows["date"].dt.day_of_week >= 5])["mean"].mean()
+    assert list(means) == pytest.approx([60, 30, 8, 8, 0.15, 0.15], rel=0.15, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("policy", "terms", "level", "factor"),
+    [
+        ("service_level", {}, 0.95, 1),
+        ("service_level", {"buffer": 1.5}, 0.95, 1.5),
+        ("service_level", {"buffer": 1.5, "service_level": 0.8}, 0.8, 1.5),
+        ("buffer", {}, 0.9, 1.15),
+        ("buffer", {"buffer": 1.5}, 0.9, 1.5),
+        ("buffer", {"service_level": 0.8}, 0.8, 1.15),
+    ],
+)
+def test_an_items_buffer_and_service_level_count_under_either_policy(
+    outlook, first_day, policy, terms, level, factor
+):
+    paths, day = paths_of(outlook, *first_day), TEST_FROM - timedelta(1)
+    items = item_list({"item": "Gloves", **terms}, {"item": "Glvoes", "buffer": 2})
+    use = use_frame().query("date <= @day")
+    rows, findings = orders.orders(paths, use, items, day, SupplySettings(policy=policy))
+    gloves = rows.set_index("item").loc["Gloves"]
+    plain = orders.order_up_to(
+        paths.of("Gloves", paths.panel.last, 14), level, 0 if policy == "buffer" else 7
+    )
+    assert gloves["order_up_to"] == pytest.approx(factor * plain)
+    assert (gloves["service_level"], gloves["buffer"], gloves["paths"]) == (
+        level,
+        factor,
+        "forecast",
+    )
+    assert "not used: Glvoes" in messages(findings)["listed_items_have_use"]
 
 
 def test_the_replay_reaches_its_service_level_with_less_stock_than_daily_percentiles(outlook):
@@ -93,6 +157,16 @@ def test_the_replay_reaches_its_service_level_with_less_stock_than_daily_percent
         ours["service_pct"] == pytest.approx(95, abs=4)
         and ours["days_of_stock"] < theirs["days_of_stock"]
     )
+
+
+@pytest.mark.parametrize(("lead", "review"), [(0, 7), (2, 7), (7, 7), (3, 1), (14, 7)])
+@pytest.mark.parametrize("level", [0.8, 0.95])
+def test_the_target_reaches_its_service_level_where_unmet_use_is_lost(lead, review, level):
+    use = np.random.default_rng(0).gamma(3, 10, 12_000)
+    paths = np.lib.stride_tricks.sliding_window_view(use, lead + review)
+    targets = dict.fromkeys(range(0, len(use), review), orders.order_up_to(paths, level, lead))
+    lost = np.array(replay._cycles(use, targets, lead, review))[:, 1]
+    assert (lost == 0).mean() == pytest.approx(level, abs=0.03)
 
 
 def test_a_cycle_worked_out_by_hand():
@@ -125,7 +199,7 @@ def test_the_lstm_takes_the_features_that_the_input_allows(dropped, features):
         use_frame("2024-06-01").assign(**dict.fromkeys(dropped, np.nan)),
         Settings.model_validate(SMALL),
     )
-    name, panel = "stacked_lstm_dropout", UsePanel.of_use(rows, LAST, (), False)
+    name, panel = "stacked_lstm_dropout", UsePanel.of_use(rows, LAST, settings)
     forecast_settings = settings.supplies.model_copy(update={"models": (name,)}).forecast(
         settings.forecast
     )
@@ -138,17 +212,8 @@ def test_the_lstm_takes_the_features_that_the_input_allows(dropped, features):
     assert (both[..., 1] > 0.05).all() and both[1] == pytest.approx(alone[0])
 
 
-def test_orders_round_up_to_packs_and_a_count_is_carried_on():
+def test_orders_round_up_to_packs():
     assert [orders.in_packs(n, 12) for n in (-5, 0.1, 24, 24.5)] == [0, 12, 24, 36]
-    rows = use_frame("2025-06-09").query("item == 'Masks'")
-    rows = rows.assign(consumption=[5, 7, 9], stock=[50, np.nan, np.nan], resupply=[99, 10, 0])
-    assert orders.stock_now(rows, LAST).at["Masks", "stock"] == 44
-
-
-def test_missing_days_are_gaps_unless_the_settings_say_zero():
-    rows = use_frame("2025-06-08").query("item == 'Masks'").iloc[[0, 2, 3]]
-    gap, zero = (UsePanel.of_use(rows, LAST, (), zeros).values[1, 0] for zeros in (False, True))
-    assert np.isnan(gap) and zero == 0
 
 
 def test_the_readers_add_up_a_day_and_name_what_is_wrong(tmp_path):
@@ -187,7 +252,14 @@ def test_supplies_alone_make_a_site_that_orders_and_alerts(tmp_path):
     assert rows.at["Vents", "order"] == 0 and np.isnan(rows.at["Swabs", "order"])
     [alert] = [each for each in alerts(site, "warn") if each["expectation"] == "stock_lasts"]
     assert alert["count"] == 1 and "Gloves" in alert["message"]
-    assert len(pd.read_csv(site / f"outbox/{LAST}/supply_forecasts.csv")) == 4 * 14
+    forecasts = pd.read_csv(site / f"outbox/{LAST}/supply_forecasts.csv")
+    assert len(forecasts) == 4 * 14
+    means = forecasts.groupby("item")["mean"].mean().drop("Swabs")
+    assert list(means) == pytest.approx(list(rows["daily_use"].drop("Swabs")), abs=0.01)
+
+    assert list(rows.index[rows["paths"] == "recent days"]) == ["Swabs"]
+    assert any(each["message"].endswith("drivers: Swabs.") for each in alerts(site, "warn"))
+    assert "Swabs †" in (site / f"outbox/{LAST}/report.html").read_text()
 
 
 def test_the_command_writes_the_asked_origins_and_horizons(tmp_path):

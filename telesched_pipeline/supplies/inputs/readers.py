@@ -13,6 +13,7 @@ from telesched_pipeline.reading.headers import Layout, read_columns
 from telesched_pipeline.reading.subgroups import are_copies, refuse_subgroups, without_subtotals
 from telesched_pipeline.reading.totals import without_totals
 from telesched_pipeline.reading.values import Cells
+from telesched_pipeline.supplies.inputs.movements import netted
 
 _NAMES = {
     "item": ("item", "item_name", "product", "sku", "resource", "resource_type", "supply"),
@@ -25,6 +26,8 @@ _USE = {
     "consumption": ("consumption", "used", "usage", "consumed", "issued", "demand", "sales"),
     "resupply": ("resupply", "received", "deliveries"),
     "admissions": ("admissions", "admits"),
+    "returned": ("returned", "returns", "quantity_returned"),
+    "movement": ("movement", "movement_type", "transaction_type", "txn_type"),
 }
 _ITEMS = {
     "lead_days": ("lead_days", "lead_time", "lead_time_days"),
@@ -32,6 +35,7 @@ _ITEMS = {
     "pack_size": ("pack_size", "pack", "case_size"),
     "service_level": ("service_level",),
     "buffer": ("buffer", "safety_buffer"),
+    "as_of": ("as_of", "as_of_date", "counted_on", "count_date"),
 }
 # Where fewer of the rows than this repeat a time, the file is hardly a log.
 _RARE_SHARE = 0.02
@@ -46,8 +50,8 @@ def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
         _USE | _NAMES,
         required,
         wide=("item", "consumption"),
-        fallbacks={"consumption": ("quantity_used", "qty", "value")},
-        per_series=("resupply", "stock", "on_order"),
+        fallbacks={"consumption": ("quantity_used", "qty", "value"), "movement": ("type",)},
+        per_series=("resupply", "returned", "stock", "on_order"),
         single_series=True,
     )
     cells = read_columns(path, layout, settings.input)
@@ -57,13 +61,29 @@ def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
     values = {
         c: cells.numbers(c, whole=False) if c in cells.text else np.nan for c in _FLOWS + _LEVELS
     }
-    rows = cells.usable(pd.DataFrame({"item": _items(cells), "when": when, **values}))
+    rows = cells.usable(
+        netted(cells, pd.DataFrame({"item": _items(cells), "when": when, **values}))
+    )
     if rows.empty:
         raise InputError(f"{path}: there are no rows below the header")
-    rows = _entries(cells, rows).sort_values("when", kind="stable")
+    rows = _at_end_of_day(_entries(cells, rows).sort_values("when", kind="stable"))
     days = rows.groupby(["item", rows["when"].dt.normalize().rename("date")])
     parts = days[_FLOWS].sum(min_count=1), days[_LEVELS].last(), days["readings"].max()
     return pd.concat(parts, axis=1).reset_index()
+
+
+def _at_end_of_day(rows: pd.DataFrame) -> pd.DataFrame:
+    """Carry each count and open order on through the rows that have a later time of that day."""
+    day, flows = rows["when"].dt.normalize(), rows[_FLOWS].fillna(0)
+    if day.equals(rows["when"]):
+        return rows
+    so_far = flows.groupby([rows["item"], day]).cumsum()
+    so_far = so_far.groupby([rows["item"], rows["when"]]).transform("last")
+    later = so_far.groupby([rows["item"], day]).transform("last") - so_far
+    return rows.assign(
+        stock=rows["stock"] + later["resupply"] - later["consumption"],
+        on_order=(rows["on_order"] - later["resupply"]).clip(lower=0),
+    )
 
 
 def _entries(cells: Cells, rows: pd.DataFrame) -> pd.DataFrame:
@@ -103,6 +123,8 @@ def read_items(path: Path, settings: Settings) -> pd.DataFrame:
         rows[name] = values.mask(values > 1, values / 100) if name == "service_level" else values
         wrong = rows[name].notna() & ~rows[name].between(lower_bound, upper_bound)
         cells.reject(name, wrong, f"is not from {lower_bound:g} to {upper_bound:g}")
+    rows["as_of"] = cells.dates("as_of", optional=True)
+    cells.plausible("as_of", rows["as_of"], Clock(settings.timezone).today())
     rows = cells.usable(rows)
     counted = rows.dropna(subset=["stock", "on_order"], how="all")
     refuse_subgroups(cells, counted, ["item"], "give each item one row, with all of its stock")
