@@ -1,14 +1,16 @@
-"""The float pool: its inputs, the on-call list, each day's call-ins and how they turned out."""
+"""The float pool: its inputs, the on-call list, call-ins, what was done, and the account."""
 
 from datetime import timedelta
 
 import pandas as pd
 
+from telesched_pipeline.config.float_pool import LONGEST_SECONDMENT
 from telesched_pipeline.engine.stage import Read, folder_source, gated_asset
 from telesched_pipeline.engine.step import Step
-from telesched_pipeline.float_pool import daily, inputs, tables
+from telesched_pipeline.float_pool import account, daily, inputs, tables
+from telesched_pipeline.float_pool import deployments as done
 from telesched_pipeline.float_pool.network import Network
-from telesched_pipeline.float_pool.trips import MEMORY_DAYS, as_listings
+from telesched_pipeline.float_pool.trips import MEMORY_DAYS, call_date
 
 _INPUT = {"settings": ("input", "nursing", "deployment")}
 _NETWORK = {
@@ -16,22 +18,15 @@ _NETWORK = {
     **dict.fromkeys(("float_routes", "units"), Read(optional=True)),
 }
 _PLANNING = {**_NETWORK, "scenarios": Read()}
+_DECIDING = {**_PLANNING, "forecast_status": Read(), "calls_made": Read(optional=True)}
+_YEAR = Read(lambda _: done.HISTORY_DAYS + LONGEST_SECONDMENT)
 # A change to these reopens the day's decisions. One more hour of census does not.
 _FACTS = ("nurse_staffing", "float_pool", "float_routes", "units", "forecast_status")
 _RULES = ("nursing", "deployment")
 
 
-def _shifts(step: Step) -> tuple[str, ...]:
-    return tuple(step.settings.nursing.shifts(step.clock.daily))
-
-
-def _network(step: Step) -> Network:
-    staffing, pool, open_units, routes, listed = map(step.read, _NETWORK)
-    units = daily.known_units(open_units, listed, staffing)
-    settings, routes = step.settings, routes if len(routes) else None
-    return Network(
-        units, staffing, pool, routes, _shifts(step), settings.nursing, settings.deployment
-    )
+def _network(step: Step, homes: pd.DataFrame | None = None) -> Network:
+    return daily.network_of(step.read, step.settings, step.clock.daily, homes)
 
 
 @gated_asset(tables.STAFFING, source=folder_source(inputs.STAFFING), **_INPUT)
@@ -54,9 +49,30 @@ def float_routes(step: Step) -> pd.DataFrame:
     return step.snapshot.table(inputs.ROUTES)
 
 
+@gated_asset(tables.CALLS_MADE, source=folder_source(inputs.CALLS_MADE), settings=("input",))
+def calls_made(step: Step) -> pd.DataFrame:
+    """What managers say that they did over the last year, from the sheets in inbox/calls_made."""
+    return daily.recent_records(step.snapshot.table(inputs.CALLS_MADE), step.day)
+
+
+def _standing(step: Step) -> pd.DataFrame | None:
+    """The day's published rows if they stand. They also do once a sheet answers its calls."""
+    if (issued := step.issued()) is not None:
+        return issued
+    if not (record := step.snapshot.lake.record(step.table.name, step.day)):
+        return None
+    published = calls = step.latest(step.table, step.day)
+    if step.table is tables.ON_CALL:
+        calls = calls[calls["date"] == pd.Timestamp(call_date(step.day, step.settings.deployment))]
+    if not daily.are_among(calls, step.read("calls_made")).any():
+        return None
+    step.findings.extend(record.findings)
+    return published
+
+
 @gated_asset(
     tables.ON_CALL,
-    reads={**_PLANNING, "forecast_status": Read()},
+    reads=_DECIDING,
     recalls=("on_call_plan",),
     is_commitment=True,
     redecided_by=_FACTS,
@@ -65,15 +81,13 @@ def float_routes(step: Step) -> pd.DataFrame:
 )
 def on_call_plan(step: Step) -> pd.DataFrame:
     """The on-call list. Each Monday adds a week, and what was listed before stays."""
-    if (issued := step.issued()) is not None:
-        return issued
-    before = step.latest(tables.ON_CALL, step.day - timedelta(1))
-    # Call-ins come after this asset, so a backfill has none yet. Past listings stand for them.
-    listings = as_listings(before.assign(called=before["date"] <= pd.Timestamp(step.day)))
+    if (standing := _standing(step)) is not None:
+        return standing
     rows, findings = daily.extend_list(
         _network(step),
         step.read("scenarios"),
-        listings,
+        step.latest(tables.ON_CALL, step.day - timedelta(1)),
+        step.read("calls_made"),
         step.last_day_without(daily.INCOMPLETE),
         step.day,
     )
@@ -83,7 +97,7 @@ def on_call_plan(step: Step) -> pd.DataFrame:
 
 @gated_asset(
     tables.CALL_INS,
-    reads={**_PLANNING, "forecast_status": Read(), "on_call_plan": Read()},
+    reads={**_DECIDING, "on_call_plan": Read()},
     recalls=("call_ins",),
     is_commitment=True,
     redecided_by=(*_FACTS, "on_call_plan"),
@@ -91,32 +105,91 @@ def on_call_plan(step: Step) -> pd.DataFrame:
     kind="ortools",
 )
 def call_ins(step: Step) -> pd.DataFrame:
-    """For each nurse who is on call tomorrow: whether they go, or work at home."""
-    if (issued := step.issued()) is not None:
-        return issued
-    listings = daily.with_calls(step.read("on_call_plan"), step.earlier(MEMORY_DAYS))
-    rows, findings = daily.tomorrow(_network(step), step.read("scenarios"), listings, step.day)
+    """The calls to make on the next morning: whether each listed nurse goes, or works at home."""
+    if (standing := _standing(step)) is not None:
+        return standing
+    rows, findings = daily.calls_due(
+        _network(step),
+        step.read("scenarios"),
+        step.read("on_call_plan"),
+        step.earlier(MEMORY_DAYS + step.settings.deployment.call_notice_days),
+        step.read("calls_made"),
+        step.day,
+    )
     step.findings.extend(findings)
     return rows
 
 
 @gated_asset(
+    tables.DEPLOYMENTS,
+    reads={
+        **_NETWORK,
+        **dict.fromkeys(("float_pool", "call_ins"), _YEAR),
+        "on_call_plan": Read(),
+        "calls_made": Read(optional=True),
+    },
+    settings=_RULES,
+)
+def deployments(step: Step) -> pd.DataFrame:
+    """The last year's listings and calls as sheets record them, or else as was recommended."""
+    homes = step.read("float_pool", ["nurse", "unit", "shift"]).drop_duplicates(
+        "nurse", keep="last"
+    )
+    rows = done.as_deployments(step.read("on_call_plan"), step.read("call_ins"))
+    rows, findings = done.with_records(_network(step, homes), rows, step.read("calls_made"))
+    step.findings.extend(findings)
+    return rows[~rows["open"]]
+
+
+@gated_asset(
     tables.OUTLOOK,
-    reads={**_PLANNING, "on_call_plan": Read(), "call_ins": Read(lambda _: MEMORY_DAYS)},
+    reads={**_PLANNING, "on_call_plan": Read(), "deployments": Read()},
     settings=_RULES,
 )
 def staffing_outlook(step: Step) -> pd.DataFrame:
     """Expected shortage on each coming shift, before and after the call-ins now likely."""
-    listings = daily.with_calls(step.read("on_call_plan"), step.read("call_ins"))
-    return daily.outlook(_network(step), step.read("scenarios"), listings, step.day)
+    rows = daily.with_open_listings(step.read("deployments"), step.read("on_call_plan"))
+    return daily.outlook(_network(step), step.read("scenarios"), rows, step.day)
 
 
 @gated_asset(
     tables.OUTCOMES,
-    reads={**_NETWORK, "shift_census": Read(), "call_ins": Read(lambda _: MEMORY_DAYS)},
+    reads={**_NETWORK, "shift_census": Read(), "deployments": Read()},
     settings=_RULES,
 )
 def deployment_outcomes(step: Step) -> pd.DataFrame:
-    """The day's actual shortage, with the call-ins that were made and as if there had been none."""
-    calls = as_listings(step.read("call_ins"))
-    return daily.outcomes(_network(step), step.read("shift_census"), calls, step.day)
+    """The day's actual shortage, after what was done and as if the pool had stayed at home."""
+    census, rows = step.read("shift_census"), step.read("deployments")
+    return daily.outcomes(_network(step), census, rows, step.day)
+
+
+_ACCOUNTING = {
+    **dict.fromkeys(("deployment_outcomes", "float_pool"), _YEAR),
+    "deployments": Read(),
+    "units": Read(optional=True),
+}
+
+
+def _periods(step: Step) -> dict[int, account.Period]:
+    return account.periods(
+        step.read("deployment_outcomes", ["date", "shift", "unit", "need", "staffed"]),
+        step.read("deployments"),
+        step.read("float_pool", ["day", "nurse", "date"]),
+        step.read("units").set_index("unit")["hospital"],
+        step.day,
+    )
+
+
+@gated_asset(tables.ACCOUNT, reads=_ACCOUNTING, settings=("deployment", "pool_rates"))
+def pool_account(step: Step) -> pd.DataFrame:
+    """Shortage avoided, use of the pool, equity, agreement and money, over three periods."""
+    rules, rates = step.settings.deployment, step.settings.pool_rates
+    rows = [{"period_days": n, **each.totals(rules, rates)} for n, each in _periods(step).items()]
+    return pd.DataFrame(rows)
+
+
+@gated_asset(tables.NURSE_ACCOUNT, reads=_ACCOUNTING)
+def pool_nurse_account(step: Step) -> pd.DataFrame:
+    """Each pool nurse's shifts, listings and calls, over the account's periods."""
+    parts = {days: period.by_nurse() for days, period in _periods(step).items()}
+    return pd.concat(parts, names=["period_days"]).reset_index() if parts else pd.DataFrame()

@@ -1,4 +1,4 @@
-"""The float pool: the replay on real census, the scenario models, scale, and sampling variance."""
+"""The float pool: the replay on real census, notice, the scenario models, scale and variance."""
 
 import sys
 import tempfile
@@ -21,6 +21,7 @@ from telesched_pipeline.float_pool.trips import as_listings
 
 FIRST, LAST = date(2022, 10, 31), date(2023, 4, 30)
 RULES = REPO / "examples/float-pool-rules.toml"
+NOTICE_DAYS = (0, 1, 2)
 SHIFTS = ("all_day",)
 
 
@@ -30,6 +31,20 @@ def real_replay() -> None:
         span = ("--from", FIRST, "--to", LAST)
         run = telesched("deploy", folder, *span, "--rules", RULES, "--out", plan)
         print(run.output, run, scored("score_deployment.py", folder, plan, FIRST, LAST))
+
+
+def notice() -> None:
+    """The same replay at each notice of the call, by the independent scorer."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, plan = shared() / "data/network", Path(scratch) / "plan.csv"
+        rules, span = Path(scratch) / "rules.toml", ("--from", FIRST, "--to", LAST)
+        for days in NOTICE_DAYS:
+            line = f"[deployment]\ncall_notice_days = {days}"
+            rules.write_text(RULES.read_text().replace("[deployment]", line))
+            telesched("deploy", folder, *span, "--rules", rules, "--out", plan)
+            score = scored("score_deployment.py", folder, plan, FIRST, LAST)
+            cuts = (f"{score[name]:.1f}%" for name in ("cut_pct", "net_cut_pct"))
+            row(days, *cuts, *(f"{score[name]:.0f}" for name in ("on_call", "deployed")))
 
 
 def real_network() -> tuple[Network, History, Settings]:
@@ -137,6 +152,7 @@ def at_scale() -> None:
 if __name__ == "__main__":
     parts = {
         "replay": real_replay,
+        "notice": notice,
         "models": scenario_models,
         "variance": sampling_variance,
         "scale": at_scale,

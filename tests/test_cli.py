@@ -22,7 +22,8 @@ def test_the_commented_settings_are_the_defaults(tmp_path):
     assert telesched("init", tmp_path).code == 0
     path = tmp_path / "telesched.toml"
     path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", path.read_text()))
-    assert Site.open(tmp_path).settings.model_dump() == Settings().model_dump()
+    chosen = Settings(deployment={"call_notice_days": 1})
+    assert Site.open(tmp_path).settings.model_dump() == chosen.model_dump()
 
 
 def test_the_input_templates_run_as_they_are(tmp_path):

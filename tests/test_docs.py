@@ -93,7 +93,7 @@ def test_every_link_leads_somewhere():
 
 def test_every_command_has_an_example_whose_options_exist():
     for command in app.registered_commands:
-        name = command.callback.__name__
+        name = command.callback.__name__.replace("_", "-")
         [example] = re.findall(rf"Example: telesched {name} .*", command.callback.__doc__)
         options = telesched(name, "--help").out.partition("Options")[2]
         assert all(option in options for option in re.findall(r"--[\w-]+", example)), name

@@ -10,6 +10,7 @@ from telesched_pipeline.census.scenarios.history import History
 from telesched_pipeline.census.scenarios.matching import shift_quantiles
 from telesched_pipeline.census.scenarios.nurses import summarise, with_nurses
 from telesched_pipeline.census.tables import scenarios as tables
+from telesched_pipeline.config import ScenarioSettings
 from telesched_pipeline.engine.stage import Read, gated_asset
 from telesched_pipeline.engine.step import Step
 from telesched_pipeline.findings import warnings
@@ -24,6 +25,14 @@ def _history(step: Step, last: date, only: set[str] | None = None) -> History:
     shifts = list(settings.nursing.shifts(step.clock.daily))
     holidays = settings.calendar.holidays(last - timedelta(days), last)
     return History.of(step.read("shift_census"), shifts, last, holidays).until(last, days, only)
+
+
+def _sampling(step: Step) -> ScenarioSettings:
+    """The paths reach as far as the on-call list, in a site that has a pool or sets its notice."""
+    settings = step.settings
+    if step.snapshot.inbox.content("pool") or "notice_days" in settings.deployment.model_fields_set:
+        return settings.scenarios_to_list_end()
+    return settings.scenarios
 
 
 @gated_asset(
@@ -59,10 +68,10 @@ def scenario_model(step: Step) -> pd.DataFrame:
             ("unit_status", "forecast_status", "forecast_path", "scenario_model"), Read()
         ),
     },
-    settings=_SETTINGS,
+    settings=(*_SETTINGS, "deployment"),
 )
 def scenarios(step: Step) -> pd.DataFrame:
-    """Joint 21-day paths of shift census that follow the forecast, with the nurses each needs."""
+    """Joint paths of shift census that follow the forecast, with the nurses each needs."""
     ratios = step.read("unit_status").set_index("unit")["patients_per_nurse"]
     usable = step.read("forecast_status")
     history = _history(step, step.day, status.open_units(usable))
@@ -70,7 +79,7 @@ def scenarios(step: Step) -> pd.DataFrame:
     message = f"Units with under a week of census get no nurse need yet: {some_of(too_new, 10)}."
     step.findings.extend(warnings(unit_has_history=(len(too_new), message)))
     generator = generators.Generator(*step.read("scenario_model").iloc[0][["model", "state"]])
-    settings, hours = step.settings.scenarios, step.settings.nursing.shifts(step.clock.daily)
+    settings, hours = _sampling(step), step.settings.nursing.shifts(step.clock.daily)
     forecast = shift_quantiles(
         step.read("forecast_path"), history, settings.days, hours, step.clock
     )

@@ -10,7 +10,16 @@ from typing import Annotated
 import typer
 
 from telesched_pipeline import __version__
-from telesched_pipeline.cli import backtest, check, clinics, deploy, rosters, servers, sites
+from telesched_pipeline.cli import (
+    backtest,
+    check,
+    clinics,
+    deploy,
+    rosters,
+    servers,
+    sites,
+    what_if,
+)
 from telesched_pipeline.cli.console import complain
 from telesched_pipeline.errors import InputError, RunError
 
@@ -30,6 +39,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
         sites.backfill,
         sites.retract,
         sites.confirm,
+        what_if.what_if,
         servers.ui,
         servers.worker,
         check.check,

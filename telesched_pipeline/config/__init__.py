@@ -10,7 +10,7 @@ from telesched_pipeline.config.appointments import AppointmentSettings
 from telesched_pipeline.config.base import Section, Zone, load_toml, validated
 from telesched_pipeline.config.calendar import CalendarSettings
 from telesched_pipeline.config.features import FeatureSettings
-from telesched_pipeline.config.float_pool import DeploymentSettings
+from telesched_pipeline.config.float_pool import DeploymentSettings, PoolRates
 from telesched_pipeline.config.forecast import ForecastSettings
 from telesched_pipeline.config.input import InputSettings
 from telesched_pipeline.config.nursing import (
@@ -31,6 +31,7 @@ __all__ = [
     "ForecastSettings",
     "InputSettings",
     "NursingSettings",
+    "PoolRates",
     "ScenarioSettings",
     "Section",
     "Settings",
@@ -63,6 +64,7 @@ class Settings(Section):
     scenarios: ScenarioSettings = ScenarioSettings()
     nursing: NursingSettings = NursingSettings()
     deployment: DeploymentSettings = DeploymentSettings()
+    pool_rates: PoolRates = PoolRates()
     appointments: AppointmentSettings = AppointmentSettings()
     supplies: SupplySettings = SupplySettings()
     alerts: AlertSettings = AlertSettings()
@@ -70,6 +72,11 @@ class Settings(Section):
     warehouse: WarehouseSettings = WarehouseSettings()
     roster: RosterSettings = RosterSettings()
     demand: DemandSettings = DemandSettings()
+
+    def scenarios_to_list_end(self) -> ScenarioSettings:
+        """The scenarios' settings, with paths that are long enough for the on-call list."""
+        days = max(self.scenarios.days, self.deployment.list_reach_days)
+        return self.scenarios.model_copy(update={"days": days})
 
 
 def settings_template(name: str, timezone: str, synthetic: bool = False) -> str:

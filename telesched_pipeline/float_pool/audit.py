@@ -9,6 +9,7 @@ from telesched_pipeline.findings import Finding, blocks, warnings
 from telesched_pipeline.float_pool.call_in import can_go
 from telesched_pipeline.float_pool.network import Network
 from telesched_pipeline.float_pool.recourse import hospital_allowance
+from telesched_pipeline.float_pool.remote_share import remote_allowance, window_of
 from telesched_pipeline.float_pool.trips import by_day, crosses_hospitals, monday
 
 _LISTED = ["date", "nurse", "shift", "from_unit", "to_unit", "days"]
@@ -43,10 +44,14 @@ def audit_list(network: Network, before: pd.DataFrame, after: pd.DataFrame) -> l
 
 def audit_calls(network: Network, listings: pd.DataFrame, first: date, last: date) -> list[Finding]:
     """Return the rules that are broken by the call-ins that start from `first` to `last`."""
-    rules = network.rules
     decided = listings[listings["date"] <= pd.Timestamp(last)]
-    decided = decided.assign(is_new=decided["date"] >= pd.Timestamp(first))
-    decided = decided.assign(week=monday(decided["date"]))
+    return audit_decisions(network, decided, decided["date"] >= pd.Timestamp(first))
+
+
+def audit_decisions(network: Network, decided: pd.DataFrame, is_new: pd.Series) -> list[Finding]:
+    """Return the rules that the new ones among the decided listings break."""
+    rules = network.rules
+    decided = decided.assign(is_new=is_new, week=monday(decided["date"]))
     sent = decided[decided["called"]]
     remote = sent[crosses_hospitals(network, sent)]
     daily = by_day(remote).groupby("date")["is_new"].agg(["size", "any"])
@@ -68,12 +73,28 @@ def audit_calls(network: Network, listings: pd.DataFrame, first: date, last: dat
             (weekly["new"] & (weekly["days"] > allowed)).sum() * (rules.max_hospital_share < 1),
             "A hospital gets more than its share of the pool's week.",
         ),
+        remote_share=(
+            _over_remote_share(network, remote),
+            "A nurse works more than their share of shifts away from their hospital.",
+        ),
     ) + warnings(
         uncalled_per_week=(
             (uncalled["any"] & (uncalled["size"] > rules.max_uncalled_per_week)).sum(),
             "A nurse is stood down more often than the limit, since calling would break a rule.",
         ),
     )
+
+
+def _over_remote_share(network: Network, remote: pd.DataFrame) -> int:
+    """Count the nurses and weeks in which a new remote trip goes beyond the nurse's allowance."""
+    if network.rules.max_remote_share == 1:
+        return 0
+    count = 0
+    for week, nurses in remote[remote["is_new"]].groupby("week")["nurse"].unique().items():
+        window = window_of(network, week)
+        worked = remote[remote["date"].isin(window)].groupby("nurse")["days"].sum()
+        count += (worked[nurses] > remote_allowance(network, window).reindex(nurses)).sum()
+    return int(count)
 
 
 def _too_close(network: Network, listings: pd.DataFrame) -> int:

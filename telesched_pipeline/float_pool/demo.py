@@ -1,4 +1,4 @@
-"""Regular staffing that follows last month's census, and a small float pool."""
+"""Regular staffing that follows last month's census, a small float pool, and one call made."""
 
 from datetime import date, timedelta
 
@@ -24,12 +24,16 @@ def demo_inputs(first: date, last: date, seed: int) -> dict[str, pd.DataFrame]:
     in_pool = staffing["acuity"] != "progressive"
     wanted = staffing["need"] + draw.normal(0.3, 0.9, len(staffing)) - in_pool
     pool = posts[posts["acuity"] != "progressive"]
+    pool = pool.assign(nurse=[f"Demo Nurse {n + 1:02}" for n in range(len(pool))])
+    icu = pool[pool["acuity"] == "icu"]
     return {
+        "calls_made": icu[:1][["nurse", "shift"]].assign(
+            date=last, to_unit=icu["unit"].iloc[-1], action="called", reason="Two sick calls"
+        ),
         "staffing": staffing[["date", "shift", "unit"]].assign(
             nurses=wanted.round().clip(1).astype(int)
         ),
-        "pool": pool[["unit", "shift"]].assign(
-            nurse=[f"Demo Nurse {n + 1:02}" for n in range(len(pool))],
+        "pool": pool[["unit", "shift", "nurse"]].assign(
             certified=np.where(
                 pool["acuity"] == "icu", "icu;progressive;med_surg", "progressive;med_surg"
             ),

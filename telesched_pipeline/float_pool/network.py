@@ -116,6 +116,19 @@ class Network:
         duty[nurse[day >= 0], day[day >= 0]] = True
         return duty
 
+    def is_on_duty(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
+        """Return whether each row's nurse is in the pool, and on duty on the row's date."""
+        dates = pd.DatetimeIndex(rows["date"].unique())
+        # A nurse who has left gets the position -1, which is an added row that is never on duty.
+        duty = np.vstack([self.on_duty(dates), np.zeros((1, len(dates)), bool)])
+        nurse = self.nurses.index.get_indexer(rows["nurse"])
+        return np.asarray(duty[nurse, dates.get_indexer(rows["date"])])
+
+    def trip_cost(self, home: str, unit: str, days: int) -> float:
+        """Return a secondment's cost. Off the open routes, travel has the usual cost."""
+        _, travel = self._terms(home, unit) or (days, self.rules.travel_cost)
+        return travel + self.rules.premium_pay * days
+
     def staffed(self, dates: pd.DatetimeIndex) -> Array:
         """Return the nurses by date and post with the pool at home, or NaN where not known."""
         rows = self.staffing[self.staffing["date"].isin(dates)]

@@ -20,6 +20,7 @@ Constraints
     only if listed  for each s and t: calls[s,t] <= listed[t]
     uncalled        for each s, team and week: the sum of listed[t] - calls[s,t] over its trips
                     <= max_uncalled_per_week * the team's size + shortfall[s,team,week]
+    remote share    each team's calls stay within its nurses' allowances (remote_share.py)
     and the second stage's constraints.
 
 Undecided listings of earlier weeks that run into this one are further trips of the second stage,
@@ -45,6 +46,7 @@ from telesched_pipeline.float_pool.linear import Array, Index, Program, Status
 from telesched_pipeline.float_pool.naming import name_nurses
 from telesched_pipeline.float_pool.network import Need, Network
 from telesched_pipeline.float_pool.recourse import Recourse, has_known_deficit, require_calls
+from telesched_pipeline.float_pool.remote_share import limit_remote_share
 from telesched_pipeline.float_pool.trips import as_listings, monday, moved, share_up_to
 
 _OUTCOMES_PER_SCENARIO = 5
@@ -104,6 +106,11 @@ class Week:
         listings = as_listings(name_nurses(self._availability, trips, counts, self.day))
         return Plan(listings, solution.bound, solution.status, time.monotonic() - started)
 
+    def gap_pct(self, plan: Plan) -> float:
+        """Return how far the plan's expected cost is above its bound, in percent of that cost."""
+        cost = self.expected_cost(plan.listings)
+        return max(0, 100 * (1 - plan.bound / cost)) if cost > 0 else 0
+
     def expected_cost(self, new_listings: pd.DataFrame) -> float:
         """Return the objective at these listings, with the best call-ins in each scenario."""
         trips = self._count_by_trip(new_listings)
@@ -141,6 +148,7 @@ class Week:
     def _add_second_stage(self, program: Program, recourse: Recourse, max_calls: Array) -> Index:
         """Add the calls of new and committed trips, and return those of the new ones."""
         calls = recourse.add_to(program, np.hstack([max_calls, self._committed_trips["count"]]))
+        limit_remote_share(program, recourse, calls, by="team", pending=self._pending_listings)
         return calls[:, : len(max_calls)]
 
     def _limit_uncalled(
@@ -209,6 +217,13 @@ class Week:
         return rows[overlaps & ~rows["called"] & rows["nurse"].isin(self.network.nurses.index)]
 
     @cached_property
+    def _pending_listings(self) -> pd.DataFrame:
+        """Undecided listings that end before these days."""
+        rows = self.listings[self.listings["date"] > pd.Timestamp(self.day)]
+        ends = rows["date"] + pd.to_timedelta(rows["days"], unit="D")
+        return rows[(ends <= pd.Timestamp(self.first)) & ~rows["called"]]
+
+    @cached_property
     def _committed_trips(self) -> pd.DataFrame:
         """The trips of the overlapping listings, with the number listed as `count`."""
         trips = self._count_by_trip(self._overlapping_listings)
@@ -238,14 +253,14 @@ class Week:
     def _outcomes(self, need: Array) -> Array:
         """Split each scenario's need into what a call-in could foresee, and outcomes around that.
 
-        A call-in looks `secondment_days` ahead, so what it cannot foresee has the variance of the
-        scenarios over their first such days. The outcomes are evenly spaced normal quantiles with
-        that variance. Each scenario shrinks toward the mean, so that the total variance is kept.
+        A call-in is for the `secondment_days` that follow its notice, so what it cannot foresee
+        has the variance of the scenarios over those days. The outcomes are evenly spaced normal
+        quantiles with that variance. Each scenario shrinks toward the mean, so that the total
+        variance is kept.
         """
-        lead_days = self.network.rules.secondment_days
-        unforeseen_variance = np.minimum(
-            self.need.nurses[:, :lead_days].var(0).mean(0), need.var(0)
-        )
+        rules = self.network.rules
+        called_days = self.need.nurses[:, rules.call_notice_days :][:, : rules.secondment_days]
+        unforeseen_variance = np.minimum(called_days.var(0).mean(0), need.var(0))
         shrinkage = np.sqrt(1 - unforeseen_variance / np.maximum(need.var(0), 1e-12))
         foreseen = need.mean(0) + shrinkage * (need - need.mean(0))
         z_scores = special.ndtri((np.arange(_OUTCOMES_PER_SCENARIO) + 0.5) / _OUTCOMES_PER_SCENARIO)

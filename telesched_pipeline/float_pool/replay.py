@@ -102,6 +102,7 @@ def _needs(
     """
     scenarios, refit_days = settings.scenarios, 7 * network.rules.replay_refit_weeks
     generator, hours = generators.Generator(), settings.nursing.shifts(clock.daily)
+    sampled = settings.scenarios_to_list_end()
     paths = daily_paths(dict(feeds), clock, settings, days, refit_days)
     for elapsed, (day, path) in enumerate(zip(days, paths, strict=True)):
         known = history.until(day, scenarios.history_days)
@@ -111,8 +112,8 @@ def _needs(
             contests.append(scores.assign(held_on=day))
             _log.info("%s: scenarios by %s", day, generator.model)
         if known.units:
-            forecast = shift_quantiles(path, known, scenarios.days, hours, clock)
-            yield day, network.need(known.frame(generator.sample(known, scenarios, forecast)))
+            forecast = shift_quantiles(path, known, sampled.days, hours, clock)
+            yield day, network.need(known.frame(generator.sample(known, sampled, forecast)))
 
 
 def _decide(

@@ -1,4 +1,4 @@
-"""The float pool's inputs, its on-call list and call-ins, and how they turned out."""
+"""The float pool's inputs, its list and call-ins, what was really done, and the account."""
 
 from telesched_pipeline.census.tables.scenarios import SHIFT, SHIFT_DATE
 from telesched_pipeline.lake.contract import UNIT, Column, Table
@@ -42,11 +42,49 @@ _LISTING = (
     Column("cost", "number", "Travel and premium pay, in understaffed shifts."),
     Column("planned_on", "date", "The day whose data made the listing."),
 )
-ON_CALL = Table("on_call_plan", ("date", "nurse"), _LISTING)
+ON_CALL = Table(
+    "on_call_plan",
+    ("date", "nurse"),
+    (
+        *_LISTING,
+        Column("status", "text", "Of the solve that made it: optimal, feasible or approximate."),
+        Column("gap_pct", "number", "How far that solve's expected cost is above its lower bound."),
+    ),
+)
 CALL_INS = Table(
     "call_ins",
     ("date", "nurse"),
     (*_LISTING, Column("called", "flag", "Whether the nurse goes, or else works at home.")),
+)
+_REASON = Column("reason", "text", "The manager's own words.")
+CALLS_MADE = Table(
+    "calls_made",
+    ("date", "nurse"),
+    (
+        Column("date", "date", "The first day that the row is about."),
+        Column("nurse", "text", "The nurse, as the sheet spells the name."),
+        Column("shift", "text", "The shift, as the sheet spells it; null for the nurse's own."),
+        Column("to_unit", "text", "Where the nurse went; null for the listing's unit."),
+        Column("days", "number", "For how many days; null for the listing's, or else for one."),
+        Column("action", "text", "called, not called, declined or sent elsewhere."),
+        _REASON,
+    ),
+)
+DEPLOYMENTS = Table(
+    "deployments",
+    ("date", "nurse"),
+    (
+        *_LISTING[:4],
+        Column("to_unit", "text", "Where the nurse went, or would have gone."),
+        *_LISTING[5:7],
+        Column("called", "flag", "Whether the nurse went, or else worked at home."),
+        Column("action", "text", "called, not called, declined or sent elsewhere."),
+        _REASON,
+        Column("assumed", "flag", "No sheet has the row, so the recommendation stands for it."),
+        Column("listed_for", "text", "The unit on the on-call list; null for a call outside it."),
+        Column("listed_days", "integer", "The length on the list; 0 for a call outside it."),
+        Column("recommended", "flag", "Whether the recommendation was to call the nurse."),
+    ),
 )
 _STAFFED = (
     SHIFT_DATE,
@@ -60,4 +98,46 @@ _STAFFED = (
     Column("surplus", "number", "Nurses to spare after the moves."),
 )
 OUTLOOK = Table("staffing_outlook", ("date", "shift", "unit"), _STAFFED)
-OUTCOMES = Table("deployment_outcomes", ("date", "shift", "unit"), _STAFFED)
+OUTCOMES = Table(
+    "deployment_outcomes",
+    ("date", "shift", "unit"),
+    (*_STAFFED, Column("basis", "text", "recorded if sheets cover the day, and else assumed.")),
+)
+_PERIOD = Column("period_days", "integer", "The period: the last 7, 28 or 365 days.")
+_POOL_USE = (
+    Column("pool_shifts", "integer", "Shifts worked by the pool."),
+    Column("shifts_away", "integer", "Those of them at another unit than the nurse's home."),
+    Column("remote_shifts", "integer", "Those of them at another hospital."),
+    Column("listings", "integer", "Times on call."),
+    Column("calls", "integer", "Secondments that began."),
+    Column("stood_down", "integer", "Listings that were not called."),
+    Column("declined", "integer", "Calls that the nurse declined."),
+)
+ACCOUNT = Table(
+    "pool_account",
+    ("period_days",),
+    (
+        _PERIOD,
+        Column("first", "date", "The period's first day with outcomes."),
+        Column("days", "integer", "Its days with outcomes. No other day is counted."),
+        Column("days_assumed", "integer", "Those of them that sheets do not cover."),
+        Column("short_at_home", "number", "Nurse-shifts short if the pool had stayed at home."),
+        Column("short", "number", "Nurse-shifts short after what was done."),
+        Column("short_if_followed", "number", "The same, had every recommendation been followed."),
+        Column("shortage_avoided", "number", "short_at_home less short."),
+        Column("surplus_at_home", "number", "Nurse-shifts to spare with the pool at home."),
+        Column("surplus", "number", "Nurse-shifts to spare after what was done."),
+        *_POOL_USE,
+        Column("sent_elsewhere", "integer", "Listed nurses who went to another unit than listed."),
+        Column("unlisted_calls", "integer", "Calls of nurses who were not on the list."),
+        Column("recorded", "integer", "Listings and calls that a sheet records."),
+        Column("agreement_pct", "number", "The share of those that went as recommended."),
+        Column("nurse_gini", "number", "How unequal the nurses' shares of shifts away are."),
+        Column("hospital_gini", "number", "How unequally shifts away fall on the hospitals."),
+        Column("cost", "number", "Listings, travel and premium pay, in understaffed shifts."),
+        Column("money_saved", "number", "The shortage avoided, in money; null without rates."),
+        Column("money_spent", "number", "The cost, in money."),
+        Column("money_net", "number", "Saved less spent."),
+    ),
+)
+NURSE_ACCOUNT = Table("pool_nurse_account", ("period_days", "nurse"), (_PERIOD, _NURSE, *_POOL_USE))

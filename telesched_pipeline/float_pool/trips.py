@@ -1,14 +1,15 @@
 """Trips and listings.
 
 A trip is a secondment from a home unit to another unit, on one shift, for some days from a date. A
-listing puts one named nurse on call for a trip. On the eve of the trip it is `called` or not.
+listing puts one named nurse on call for a trip. Shortly before the trip it is `called` or not.
 """
 
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
+from telesched_pipeline.config import DeploymentSettings
 from telesched_pipeline.float_pool.network import Array, Network
 
 # Travel is evened out over this many past days.
@@ -26,6 +27,11 @@ _COLUMNS = {
 def as_listings(rows: pd.DataFrame | None = None) -> pd.DataFrame:
     frame = pd.DataFrame(columns=list(_COLUMNS)) if rows is None else rows[list(_COLUMNS)]
     return frame.astype(_COLUMNS).sort_values(["date", "nurse"], ignore_index=True)
+
+
+def call_date(day: date, rules: DeploymentSettings) -> date:
+    """Return the date whose calls are made on the morning after `day`, from that day's data."""
+    return day + timedelta(1 + rules.call_notice_days)
 
 
 def monday(dates: pd.Series) -> pd.Series:
@@ -52,12 +58,16 @@ def crosses_hospitals(network: Network, trips: pd.DataFrame) -> pd.Series:
 
 
 def moved(network: Network, listings: pd.DataFrame, dates: pd.DatetimeIndex) -> Array:
-    """Return the nurses gained, by date and post, through the listings that were called."""
+    """Return the nurses gained, by date and post, through the listings that were called.
+
+    A nurse who works a day off is not counted at home on that day, so home loses nobody.
+    """
     days = by_day(listings[listings["called"]])
     day, gained = dates.get_indexer(days["date"]), np.zeros((len(dates), len(network.posts)))
-    for end, sign in (("to_unit", 1), ("from_unit", -1)):
+    leaves_home = network.is_on_duty(days)
+    for end, sign, counts in (("to_unit", 1, True), ("from_unit", -1, leaves_home)):
         post = network.post(days["shift"], days[end])
-        within = (day >= 0) & (post >= 0)
+        within = (day >= 0) & (post >= 0) & counts
         np.add.at(gained, (day[within], post[within]), sign)
     return gained
 

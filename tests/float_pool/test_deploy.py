@@ -1,12 +1,14 @@
 """The float pool through the command and through a site."""
 
 import dataclasses
+import shutil
 
 import pandas as pd
 import pytest
 from pool_support import staff, write_network
-from support import REPO, alerts, census_frame, drop, scorer, telesched
+from support import REPO, alerts, census_frame, drop, load, make_site, scorer, telesched
 
+from telesched_pipeline import api
 from telesched_pipeline.config import InputSettings
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.float_pool import daily
@@ -134,8 +136,15 @@ def test_a_site_keeps_its_list_adds_late_days_and_records_what_happened(site):
     first, calls = output(site, "2025-03-19", "on_call"), output(site, "2025-03-19", "call_ins")
     assert first["date"].max() <= "2025-03-30" and calls["called"].all() and len(calls) == 2
     assert {"list_is_complete", "notice_days"} <= {a["expectation"] for a in alerts(site, "warn")}
+    assert "to call in now for today" in (site / "latest/report.html").read_text()
 
+    # Once its sheet is back, not even more staffing reopens the day.
+    shutil.copy(site / "latest/calls_made_2025-03-20.csv", site / "inbox/calls_made")
     staff(site, "2025-04-30")
+    load(site, "+outbox")
+    assert output(site, "2025-03-19", "on_call").equals(first)
+    assert "to call in now" not in (site / "latest/report.html").read_text()
+
     drop(site, "census", "new.csv", census_frame("2025-03-20", "2025-03-20", seed=1))
     assert telesched("run", site).code == 0
     second = output(site, "2025-03-20", "on_call")
@@ -143,12 +152,41 @@ def test_a_site_keeps_its_list_adds_late_days_and_records_what_happened(site):
         second[: len(first)].equals(first) and "2025-04-05" <= second["date"].max() < "2025-04-07"
     )
     west = output(site, "2025-03-20", "deployment_outcomes").query("unit == 'West'")
-    assert list(west["moved"]) == [1, 1]
+    assert list(west["moved"]) == [1, 1] and set(west["basis"]) == {"recorded"}
     assert list(west["short_at_home"] - west["short"]) == pytest.approx([1, 1])
 
     (site / "inbox/pool/pool.csv").write_text("nurse,unit,shift\nCy,East,day\n")
     assert telesched("run", site, "--date", "2025-03-19").code == 0
     assert output(site, "2025-03-19", "on_call").equals(first)
+
+
+def test_a_long_notice_keeps_the_weekend_in_a_site_and_in_the_replay(tmp_path):
+    """B is short on Saturdays and Sundays, and on no other day."""
+    days = pd.date_range("2025-01-06", "2025-04-30").to_frame(name="date")
+    rows = days.merge(pd.DataFrame({"unit": ["A", "B"]}), "cross")
+    is_busy = (rows["unit"] == "B") & (rows["date"].dt.day_of_week > 4)
+    tables = {
+        "census": rows.assign(census=20 + 20 * is_busy)[rows["date"] <= "2025-04-13"],
+        "staffing": rows.assign(nurses=5)[rows["date"] >= "2025-04-07"],
+        "pool": pd.DataFrame({"nurse": ["Ada"], "unit": ["A"]}),
+    }
+    root = make_site(
+        tmp_path,
+        settings='[forecast]\nmodels = ["linear"]\ndaily_horizons = [1]\n'
+        '[scenarios]\nmodels = ["bootstrap"]\npaths = 10\n'
+        "[deployment]\nnotice_days = 28\ncall_notice_days = 2\nplan_scenarios = 2",
+    )
+    settings = root / "telesched.toml"
+    replayed = api.replay_float_pool(tables, "2025-04-07", "2025-04-13", settings=settings).listings
+    assert list(replayed.loc[replayed["called"], "date"].astype("str")) == ["2025-04-12"]
+
+    tables["census"] = tables["census"][tables["census"]["date"] <= "2025-03-10"]
+    tables["staffing"] = rows.assign(nurses=5)
+    for folder, table in tables.items():
+        drop(root, folder, "rows.csv", table)
+    load(root, "+on_call_plan")
+    listed = api.read_table(root, "on_call_plan")["date"]
+    assert list(listed) == list(pd.date_range("2025-03-15", "2025-04-12", freq="7D"))
 
 
 def test_the_gate_refuses_a_list_that_breaks_a_rule(site, monkeypatch):

@@ -1,6 +1,7 @@
-"""The float pool's inputs: regular staffing, the pool's nurses, and the open routes."""
+"""The float pool's inputs: regular staffing, the pool's nurses, the routes and the calls made."""
 
 from telesched_pipeline.float_pool import tables
+from telesched_pipeline.float_pool.inputs.calls_made import read_calls_made
 from telesched_pipeline.float_pool.inputs.readers import read_pool, read_routes, read_staffing
 from telesched_pipeline.reading.inputs import ReadOptions, TableInput
 
@@ -29,4 +30,13 @@ ROUTES = TableInput(
     table=tables.ROUTES,
     read=lambda path, options: read_routes(path, options.settings.input),
     template="from,to,days,cost\nGeneral,General,1,0\n",
+)
+CALLS_MADE = TableInput(
+    folder="calls_made",
+    table=tables.CALLS_MADE,
+    read=lambda path, options: read_calls_made(path, options.settings.input),
+    key=tables.CALLS_MADE.key,
+    history_tables=(tables.CALLS_MADE.name,),
+    template="date,nurse,shift,to_unit,days,action,reason\n"
+    "2025-01-01,Pool Nurse 1,day,5 East,2,declined,No transport\n",
 )

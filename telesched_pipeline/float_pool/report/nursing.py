@@ -1,7 +1,8 @@
-"""Nurses needed, shortage before and after the float pool, and who is on call."""
+"""Nurses needed, shortage before and after the float pool, who is on call, and the account."""
 
 import pandas as pd
 
+from telesched_pipeline.float_pool.report.calls import calls
 from telesched_pipeline.page.section import Given, Shown, records
 
 _NEED_DAYS, _HEAT_DAYS = 7, 14
@@ -20,9 +21,9 @@ def section(given: Given) -> Shown | None:
         "scores": [] if scores is None else records(scores.sort_values("energy")),
         "heat": None,
         "short": [],
-        "calls": records(given.of_the_day("call_ins")) if given.has("call_ins") else None,
-        "called_for_today": _called_for_today(given),
-        "weeks": [],
+        "need_days": need["date"].nunique(),
+        "calls": calls(given),
+        "account": _account(given),
         "outcome": None,
         "shifts": list(given.settings.nursing.shifts(given.clock.daily)),
     }
@@ -30,22 +31,26 @@ def section(given: Given) -> Shown | None:
         tomorrow = outlook[(outlook["date"] == given.in_days(1)) & (outlook["short"] >= _SHORT)]
         shown["heat"] = _grid(outlook, _HEAT_DAYS, given)
         shown["short"] = records(tomorrow.sort_values("short", ascending=False))
-    if (listed := given.rows("on_call_plan")) is not None:
-        ahead = listed[listed["date"] >= given.in_days(1)]
-        weeks = ahead.groupby(ahead["date"].dt.to_period("W").dt.start_time)
-        shown["weeks"] = [(monday, records(week_rows)) for monday, week_rows in weeks]
     if (outcomes := given.rows("deployment_outcomes")) is not None and outcomes["moved"].any():
         shown["outcome"] = outcomes[["short_at_home", "short"]].sum().to_dict()
+        shown["outcome"]["is_assumed"] = outcomes["basis"].ne("recorded").any()
     return shown
 
 
-def _called_for_today(given: Given) -> list[Shown]:
-    """The secondments that cover the day, for the reader of a day that is still under way."""
-    if not given.has("call_ins"):
-        return []
-    calls = given.tables["call_ins"]
-    days_in = (given.in_days(0) - calls["date"]).dt.days
-    return records(calls[calls["called"] & (days_in >= 0) & (days_in < calls["days"])])
+def _account(given: Given) -> Shown | None:
+    """A longer period is left out while it has no more days than a shorter one."""
+    if (totals := given.rows("pool_account")) is None:
+        return None
+    periods = totals.drop_duplicates("days")
+    shown = periods[:2].iloc[-1]
+    nurses = given.rows("pool_nurse_account")
+    if nurses is not None:
+        nurses = nurses[nurses["period_days"] == shown["period_days"]]
+    return {
+        "periods": records(periods),
+        "nurses": [] if nurses is None else records(nurses),
+        "nurses_since": shown["first"],
+    }
 
 
 def _grid(rows: pd.DataFrame, days: int, given: Given) -> Shown:
