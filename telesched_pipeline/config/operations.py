@@ -33,6 +33,6 @@ class PlatformSettings(Section):
 
 
 class WarehouseSettings(Section):
-    queries: dict[Literal["census", "adt"], str] = {}
+    queries: dict[Literal["census", "adt", "staffing", "appointments", "supplies"], str] = {}
     overlap_days: PositiveInt = 3
     timeout_seconds: int = Field(600, ge=1, le=86_400)

@@ -1,6 +1,7 @@
-"""Census and ADT by SQL query. Each answer becomes an inbox file, and is then read like any."""
+"""Inputs by SQL query. Each answer becomes an inbox file, and is then read like any."""
 
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -48,9 +49,8 @@ def pull(site: Site, table: str) -> int:
     since, last_content = _last_pull(note, query)
     next_since = Clock(settings.timezone).today() - timedelta(settings.warehouse.overlap_days)
     with tempfile.TemporaryFile(dir=site.root) as answer:
-        rows = _Query(url, query, since, settings).save_in_time(answer)
-        answer.seek(0)
-        content = hashlib.file_digest(answer, "sha256").hexdigest()
+        asking = _Query(url, query, since, settings)
+        rows, content = asking.save_in_time(answer), asking.content.hexdigest()
         if not rows or content == last_content:
             return 0
         answer.seek(0)
@@ -80,6 +80,8 @@ class _Query:
         self._sql = re.sub(r"(?<![:\w\\]):[A-Za-z_]\w*(?=::)", r"(\g<0>)", sql)
         self._time_limit = settings.warehouse.timeout_seconds
         self._driver_connection: Any = None
+        # A hash of the answer's rows.
+        self.content = hashlib.sha256()
 
     def save_in_time(self, file: IO[bytes]) -> int:
         """The number of rows. A thread does the work, since drivers share no time limit."""
@@ -111,10 +113,13 @@ class _Query:
         if (first := next(batches, None)) is None:
             return 0
         with pq.ParquetWriter(file, first.schema) as writer:
-            writer.write_table(first)
-            rows = len(first)
-            for batch in batches:
+            # The inbox takes equal bytes for a copy, and a copy does not outrank later files. So
+            # without this, a value that changed and then changed back would stay changed.
+            writer.add_key_value_metadata({"pulled_at": datetime.now(UTC).isoformat()})
+            rows = 0
+            for batch in itertools.chain([first], batches):
                 writer.write_table(batch)
+                self.content.update(json.dumps(batch.to_pydict()).encode())
                 rows += len(batch)
         return rows
 

@@ -12,6 +12,7 @@ import sqlalchemy
 from faults import until
 from support import QUICK, make_site
 
+from telesched_pipeline.branches import all_inputs
 from telesched_pipeline.engine import warehouse
 from telesched_pipeline.engine.pipeline import Pipeline
 from telesched_pipeline.engine.site import Site
@@ -142,3 +143,29 @@ def test_a_damaged_note_of_the_last_pull_starts_from_the_beginning(asking):
     (site.inbox("census") / "warehouse/.last.json").write_text('{"query')
     assert warehouse.pull(site, "census") == 1
     assert pd.read_parquet(answers(site)[-1])["since"][0].startswith("1900-01-01")
+
+
+@pytest.mark.parametrize(
+    ("table", "columns", "changing", "values"),
+    [
+        ("staffing", "'2025-03-01' as date, 'day' as shift, 'A' as unit", "nurses", (5, 4)),
+        ("supplies", "'2025-03-01' as date, 'Gloves' as item", "consumption", (40, 42)),
+        (
+            "appointments",
+            "'A1' as appointment_id, '007' as patient_id, '2025-03-01 09:00' as appointment_date",
+            "age",
+            (54, 55),
+        ),
+    ],
+)
+def test_other_inputs_follow_the_warehouse_even_back_to_an_earlier_answer(
+    asking, tmp_path, table, columns, changing, values
+):
+    url = f"sqlite:///{tmp_path}/warehouse.db"
+    status = ", 'attended' as status, '2025-02-01' as booked_on" * (table == "appointments")
+    site = asking(url, f"select {columns}{status}, value as {changing} from facts", table)
+    engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+    for value in (*values, values[0]):
+        pd.DataFrame({"value": [value]}).to_sql("facts", engine, if_exists="replace")
+        assert (warehouse.pull(site, table), warehouse.pull(site, table)) == (1, 0)
+        assert list(Pipeline(site).table(all_inputs()[table])[changing]) == [value]
