@@ -36,6 +36,7 @@ def read(tmp_path, header, *rows):
     ("header", "rows", "used", "received", "told"),
     [
         ("qty", ["40", "25", "-5"], 60, nan, ""),
+        ("qty", ["40", "25", "(3)", "2-"], 60, nan, ""),
         ("qty,returned", ["40,", "25,3", ",2"], 60, nan, ""),
         ("qty,type", ["40,Issue", "25,issue", "5,Return", "100,Receipt"], 60, 100, ""),
         ("qty,movement", ["-40,ISSUE", "-25,ISSUE", "5,RETURN", "100,RECEIPT"], 60, 100, ""),

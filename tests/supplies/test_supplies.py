@@ -225,6 +225,9 @@ def test_the_readers_add_up_a_day_and_name_what_is_wrong(tmp_path):
     assert (row["item"], row["consumption"], row["readings"]) == ("N / G", 7, 1)
     path.write_text("item,service level\nG,98%\nH,0.9")
     assert list(read_items(path, Settings())["service_level"]) == [0.98, 0.9]
+    path.write_text("item;stock\nG;1.200\nH;80")
+    with pytest.raises(InputError, match="thousands or a decimal"):
+        read_items(path, Settings())
     path.write_text("item,pack size\nG,0")
     with pytest.raises(InputError, match="row 2, column pack size"):
         read_items(path, Settings())

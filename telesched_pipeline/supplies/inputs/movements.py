@@ -23,6 +23,13 @@ _KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split()
 _MIN_NEGATIVES = 5
 
 
+def with_leading_minus(cells: Cells) -> None:
+    """Ledgers write a negative figure as (4) or as 4-."""
+    for column in cells.text.columns.intersection(["consumption", "returned", "resupply", "stock"]):
+        text = cells.text[column].str.replace(r"^\((\d.*)\)$", r"-\1", regex=True)
+        cells.text[column] = text.str.replace(r"^(\d.*)-$", r"-\1", regex=True)
+
+
 def netted(cells: Cells, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with `consumption` as issues less returns, and a log's receipts as `resupply`."""
     if (kinds := _kinds(cells)) is not None:

@@ -13,7 +13,7 @@ from telesched_pipeline.reading.headers import Layout, read_columns
 from telesched_pipeline.reading.subgroups import are_copies, refuse_subgroups, without_subtotals
 from telesched_pipeline.reading.totals import without_totals
 from telesched_pipeline.reading.values import Cells
-from telesched_pipeline.supplies.inputs.movements import netted
+from telesched_pipeline.supplies.inputs.movements import netted, with_leading_minus
 
 _NAMES = {
     "item": ("item", "item_name", "product", "sku", "resource", "resource_type", "supply"),
@@ -55,6 +55,7 @@ def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
         single_series=True,
     )
     cells = read_columns(path, layout, settings.input)
+    with_leading_minus(cells)
     without_totals(cells, "item", "consumption", "date")
     when = cells.wall_times("date", settings.timezone)
     cells.plausible("date", when, Clock(settings.timezone).today())
@@ -119,7 +120,7 @@ def read_items(path: Path, settings: Settings) -> pd.DataFrame:
     for name, (lower_bound, upper_bound) in (
         ranges | dict.fromkeys(("stock", "on_order"), (0, 1e12))
     ).items():
-        values = cells.numbers(name, whole=False)
+        values = cells.numbers(name, whole=name in ("stock", "on_order"))
         rows[name] = values.mask(values > 1, values / 100) if name == "service_level" else values
         wrong = rows[name].notna() & ~rows[name].between(lower_bound, upper_bound)
         cells.reject(name, wrong, f"is not from {lower_bound:g} to {upper_bound:g}")
