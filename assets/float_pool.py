@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pandas as pd
 
+from telesched_pipeline.census.status import unknown_units
 from telesched_pipeline.config.float_pool import LONGEST_SECONDMENT
 from telesched_pipeline.engine.stage import Read, folder_source, gated_asset
 from telesched_pipeline.engine.step import Step
@@ -22,6 +23,7 @@ _DECIDING = {**_PLANNING, "forecast_status": Read(), "calls_made": Read(optional
 _YEAR = Read(lambda _: done.HISTORY_DAYS + LONGEST_SECONDMENT)
 # A change to these reopens the day's decisions. One more hour of census does not.
 _FACTS = ("nurse_staffing", "float_pool", "float_routes", "units", "forecast_status")
+_BY_UNIT = {"staffing": "nurse_staffing", "pool": "float_pool"}
 _RULES = ("nursing", "deployment")
 
 
@@ -143,11 +145,16 @@ def deployments(step: Step) -> pd.DataFrame:
 
 @gated_asset(
     tables.OUTLOOK,
-    reads={**_PLANNING, "on_call_plan": Read(), "deployments": Read()},
+    reads={
+        **_PLANNING,
+        **dict.fromkeys(("forecast_status", "on_call_plan", "deployments"), Read()),
+    },
     settings=_RULES,
 )
 def staffing_outlook(step: Step) -> pd.DataFrame:
     """Expected shortage on each coming shift, before and after the call-ins now likely."""
+    named = {f"inbox/{folder}": step.read(table)["unit"] for folder, table in _BY_UNIT.items()}
+    step.findings.extend(unknown_units(named, step.read("forecast_status")["unit"]))
     rows = daily.with_open_listings(step.read("deployments"), step.read("on_call_plan"))
     return daily.outlook(_network(step), step.read("scenarios"), rows, step.day)
 

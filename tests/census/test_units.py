@@ -129,6 +129,9 @@ def test_a_merger_and_a_coming_closure_tell_one_story(site):
         "time,unit,patients,booked_at\n"
         "2025-03-21 08:00,East,5,2025-03-01\n2025-03-21 08:00,West,2,2025-03-01\n"
     )
+    staffing = "date,unit,nurses\n2025-03-21,East,5\n2025-03-21,West,2\n2025-03-21,Nort,3\n"
+    (site / "inbox/staffing/march.csv").write_text(staffing)
+    (site / "inbox/pool/pool.csv").write_text("nurse,unit,shift\nAda,North,day\n")
     list_units(site, "Lake,,East;West,,", "North,30,,,2025-03-22")
     drop(site, "census", "new.csv", census_frame("2025-03-20", "2025-03-20", ["Lake", "North"]))
     (site / "inbox/context/ed.csv").write_text("time,unit,ed_census\n2025-03-20 08:00,ED,30\n")
@@ -136,6 +139,8 @@ def test_a_merger_and_a_coming_closure_tell_one_story(site):
     result = telesched("run", site)
     assert result.code == 0, result.err
     assert list(read_table(site, "planned_arrivals")["patients"]) == [7]
+    assert set(read_table(site, "nurse_staffing").query("unit == 'Lake'")["nurses"]) == {7}
+    assert "are not used: Nort" in result.err
     assert "no nurse need yet: Lake" in result.err and "are not used: ED" in result.err
     path = read_table(site, "forecast_path", first=date(2025, 3, 20)).query("unit == 'North'")
     assert (path["p50"][:24] > 10).all() and (path["p95"][24:] == 0).all()

@@ -15,6 +15,7 @@ STAFFING = TableInput(
     table=tables.STAFFING,
     read=lambda path, options: read_staffing(path, _shifts(options), options.settings.input),
     key=tables.STAFFING.key,
+    adds_up="nurses",
     settings=("input", "nursing"),
     template="date,shift,unit,nurses\n2025-01-01,day,4 West,5\n",
 )
