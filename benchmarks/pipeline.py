@@ -1,4 +1,4 @@
-"""A site's first load, one more day, a day with nothing new and a backfill, at several sizes."""
+"""A site's first load, one more day, nothing new, one more hour and a backfill."""
 
 import sys
 import tempfile
@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.harness import row, telesched
+from benchmarks.harness import Measured, row, telesched
 from telesched_pipeline.census.demo import simulate
 from telesched_pipeline.demo_system import ZONE
 
@@ -26,6 +26,16 @@ def make_site(site: Path, units: int, days: int) -> pd.DataFrame:
     return rows[is_new]
 
 
+def one_more_hour(site: Path, last_day: pd.DataFrame) -> Measured:
+    """The next day arrives up to 05:00, and then up to 06:00. Only the second run is measured."""
+    next_day = last_day.assign(time=last_day["time"] + pd.Timedelta(days=1))
+    for hour in (5, 6):
+        so_far = next_day[next_day["time"].dt.hour <= hour]
+        so_far.to_csv(site / f"inbox/census/until-{hour}.csv", index=False)
+        run = telesched("run", site)
+    return run
+
+
 def measure_site(name: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         site = Path(scratch) / "site"
@@ -34,6 +44,7 @@ def measure_site(name: str) -> None:
         new_day.to_csv(site / "inbox/census/new.csv", index=False)
         runs += [telesched("run", site), telesched("run", site)]
         if name == "usual":
+            runs.append(one_more_hour(site, new_day))
             span = "--from", LAST - timedelta(99), "--to", LAST - timedelta(10)
             runs.append(telesched("backfill", site, *span, "--assets", "+forecasts"))
         row(name, *runs)
@@ -45,6 +56,6 @@ def demo() -> None:
 
 
 if __name__ == "__main__":
-    row("Site", "First load", "One more day", "Nothing new", "90-day backfill")
+    row("Site", "First load", "One more day", "Nothing new", "One more hour", "90-day backfill")
     for case in sys.argv[1:] or [*CASES, "demo"]:
         demo() if case == "demo" else measure_site(case)

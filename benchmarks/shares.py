@@ -15,12 +15,12 @@ from benchmarks.harness import measure, row
 PARTS = {
     "Imports": ("<frozen importlib",),
     "Dagster": ("/dagster/",),
-    "Checks": ("/quality/", "/features/leakage"),
-    "SQL": ("/features/sql",),
+    "Checks": ("/quality/", "/census/leakage_check", "/census/screening"),
+    "SQL": ("/census/sql",),
     "Models": ("/forecasting/", "/scenarios/"),
-    "Report": ("/report/",),
-    "Files": ("/ingest/", "/lake/"),
-    "Planning and the gate": ("/orchestration/", "/assets/"),
+    "Report": ("/report/", "/page/"),
+    "Files": ("/reading/", "/lake/"),
+    "Planning and the gate": ("/orchestration/", "/engine/", "/assets/"),
 }
 
 
