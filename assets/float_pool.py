@@ -51,10 +51,12 @@ def float_routes(step: Step) -> pd.DataFrame:
     return step.snapshot.table(inputs.ROUTES)
 
 
-@gated_asset(tables.CALLS_MADE, source=folder_source(inputs.CALLS_MADE), settings=("input",))
+@gated_asset(tables.CALLS_MADE, source=folder_source(inputs.CALLS_MADE), **_INPUT)
 def calls_made(step: Step) -> pd.DataFrame:
     """What managers say that they did over the last year, from the sheets in inbox/calls_made."""
-    return daily.recent_records(step.snapshot.table(inputs.CALLS_MADE), step.day)
+    rows, newest_day = step.snapshot.table(inputs.CALLS_MADE), step.snapshot.last_day or step.day
+    step.findings.extend(daily.misdated(rows, max(newest_day, step.day), step.settings.deployment))
+    return daily.recent_records(rows, step.day)
 
 
 def _standing(step: Step) -> pd.DataFrame | None:
@@ -156,7 +158,9 @@ def staffing_outlook(step: Step) -> pd.DataFrame:
     named = {f"inbox/{folder}": step.read(table)["unit"] for folder, table in _BY_UNIT.items()}
     step.findings.extend(unknown_units(named, step.read("forecast_status")["unit"]))
     rows = daily.with_open_listings(step.read("deployments"), step.read("on_call_plan"))
-    return daily.outlook(_network(step), step.read("scenarios"), rows, step.day)
+    network = _network(step)
+    step.findings.extend(daily.left_the_pool(network, rows, step.day))
+    return daily.outlook(network, step.read("scenarios"), rows, step.day)
 
 
 @gated_asset(

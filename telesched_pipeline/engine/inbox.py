@@ -127,6 +127,8 @@ class Inbox:
         }
         each_file = (declared.merged(renamed(part)) for part in _without_withdrawn(parts))
         rows = pd.concat(each_file, ignore_index=True)
+        if declared.combine:
+            return declared.combine(rows)
         return rows.drop_duplicates(list(declared.key), keep="last") if declared.key else rows
 
     def spent(self) -> Iterator[Path]:

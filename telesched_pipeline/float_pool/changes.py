@@ -160,7 +160,7 @@ class Outlook:
     def _home(self, text: str) -> dict[str, object]:
         given = self._parsed("home", text)
         nurse = _known(given["name"], self.network.nurses.index, "nurse of the pool")
-        return {"date": self._date(given["date"]), "nurse": nurse, "action": done.NOT_CALLED}
+        return {"date": self._date(given["date"]), "nurse": nurse, "action": done.CAME_BACK}
 
     def _restaffed(self, network: Network, text: str) -> Network:
         """A number with a sign is added to the regular nurses, and one without replaces them."""

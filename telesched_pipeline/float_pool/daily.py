@@ -16,7 +16,7 @@ from telesched_pipeline.float_pool.measures import staffing_rows
 from telesched_pipeline.float_pool.network import Need, Network
 from telesched_pipeline.float_pool.on_call import Week, listed_through
 from telesched_pipeline.float_pool.trips import MEMORY_DAYS, as_listings, call_date
-from telesched_pipeline.names import plain
+from telesched_pipeline.names import plain, some_of
 from telesched_pipeline.reading.notes import counted
 
 INCOMPLETE = "list_is_complete"
@@ -66,6 +66,32 @@ def recent_records(rows: pd.DataFrame, day: date) -> pd.DataFrame:
     rows = rows[rows["date"] > pd.Timestamp(day - timedelta(done.HISTORY_DAYS))]
     is_replaced = rows.assign(nurse=rows["nurse"].map(plain)).duplicated(_KEY, keep="last")
     return rows[~is_replaced]
+
+
+def misdated(records: pd.DataFrame, newest_day: date, rules: DeploymentSettings) -> list[Finding]:
+    """Warn of the records that seem to be dated a year back, or beyond the list."""
+    first = pd.Timestamp(newest_day - timedelta(done.HISTORY_DAYS - 7))
+    last = pd.Timestamp(listed_through(newest_day, rules.notice_days))
+    # Sheets come oldest first. An old date that follows a recent one is no old sheet's.
+    is_early = (records["date"] < first) & (
+        records["date"].cummax() > first + pd.Timedelta(days=180)
+    )
+    rows = records[is_early | (records["date"] > last)]
+    named = some_of([f"{row.nurse} on {row.date:%Y-%m-%d}" for row in rows.itertuples()], 5)
+    message = f"Check the year of these records: {named}. `telesched retract` takes a sheet back."
+    return warnings(record_is_near=(len(rows), message))
+
+
+def left_the_pool(network: Network, deployments: pd.DataFrame, day: date) -> list[Finding]:
+    """Warn of the secondments still to be worked whose nurses the pool file no longer has."""
+    trips = deployments[deployments["called"]]
+    trips = trips[trips["date"] + pd.to_timedelta(trips["days"] - 1, unit="D") >= pd.Timestamp(day)]
+    gone = trips.loc[trips["nurse"].map(network.nurses["shift"]) != trips["shift"], "nurse"]
+    message = (
+        "Nurses still count on a secondment, though the pool no longer has them on that shift:"
+        f" {some_of(sorted(set(gone)), 5)}. If they do not work it, say so on a sheet."
+    )
+    return warnings(secondment_has_its_nurse=(gone.nunique(), message))
 
 
 def extend_list(
@@ -150,11 +176,12 @@ def calls_due(
     calls = plan[are_among(plan, to_decide)]
     calls = calls.assign(called=are_among(calls, rows[is_due & rows["called"]]))
     decided = rows["date"] <= due
-    notice = network.rules.call_notice_days
+    notice, due_rows = network.rules.call_notice_days, rows[is_due]
+    unable = list(calls.loc[~are_among(calls, due_rows[can_go(network, due_rows)]), "nurse"])
     return calls, audit_decisions(network, rows[decided], is_due[decided]) + warnings(
         still_on_duty=(
-            len(calls) - can_go(network, rows[is_due]).sum(),
-            "A nurse on call can no longer go, and is not called.",
+            len(unable),
+            f"Nurses on call can no longer go, and are not called: {some_of(unable, 5)}.",
         ),
         call_notice_days=(
             (calls["called"] & (calls["date"] < due)).sum(),

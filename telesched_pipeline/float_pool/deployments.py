@@ -19,6 +19,8 @@ from telesched_pipeline.float_pool.trips import by_day
 from telesched_pipeline.names import plain, some_of
 
 CALLED, NOT_CALLED, DECLINED, ELSEWHERE = "called", "not called", "declined", "sent elsewhere"
+# Like NOT_CALLED, but it also ends a secondment on a day that has a listing of its own.
+CAME_BACK = "came back"
 # Records, deployments and the account reach this far back.
 HISTORY_DAYS = 365
 _DAY = pd.Timedelta(days=1)
@@ -142,11 +144,14 @@ class _Log:
         if record.action in (CALLED, ELSEWHERE):
             self._send(row, record)
         elif listing or under_way:
-            row.called, row.action = False, record.action
+            row.called, row.action = (
+                False,
+                NOT_CALLED if record.action == CAME_BACK else record.action,
+            )
         else:
             raise _UnusableError("the nurse was neither on call nor away on that date")
-        # Standing a listing down says nothing about another secondment that is under way.
-        if under_way and (row.called or not listing):
+        # A prefilled "not called" says nothing about another secondment that is under way.
+        if under_way and (record.action != NOT_CALLED or not listing):
             self._set_days(under_way, (record.date - under_way.date).days)
         row.reason, row.assumed, row.open = record.reason, False, False
         self.rows[nurse, record.date] = row

@@ -66,7 +66,7 @@ CALLS_MADE = Table(
         Column("shift", "text", "The shift, as the sheet spells it; null for the nurse's own."),
         Column("to_unit", "text", "Where the nurse went; null for the listing's unit."),
         Column("days", "number", "For how many days; null for the listing's, or else for one."),
-        Column("action", "text", "called, not called, declined or sent elsewhere."),
+        Column("action", "text", "called, not called, declined, sent elsewhere or came back."),
         _REASON,
     ),
 )

@@ -11,10 +11,10 @@ _ROWS, _COLUMNS, _LONGEST = 8, 14, 40
 
 
 def preview(stage: Stage, rows: pd.DataFrame) -> dict[str, object]:
-    """A table that has a row per appointment shows none of them."""
+    """A table that has a row per appointment shows none of them. Nor is free text shown."""
     if rows.empty or "appointment_id" in rows:
         return {}
-    top = rows.drop(columns="day").iloc[:_ROWS, :_COLUMNS]
+    top = rows.drop(columns=["day", "reason"], errors="ignore").iloc[:_ROWS, :_COLUMNS]
     top = top.round(dict.fromkeys(top.select_dtypes("float"), 2)).astype("str").fillna("")
     records = [
         dg.TableRecord({k: v[:_LONGEST] for k, v in row.items()}) for row in top.to_dict("records")

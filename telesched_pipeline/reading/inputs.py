@@ -85,6 +85,8 @@ class TableInput(Input):
     history_tables: tuple[str, ...] = ()
     # The column that is summed where units have merged, so that one file's rows share a key.
     adds_up: str = ""
+    # Makes one row for each key from all files' rows, oldest first, where the newest may not win.
+    combine: Callable[[pd.DataFrame], pd.DataFrame] | None = None
 
     def merged(self, rows: pd.DataFrame) -> pd.DataFrame:
         if not self.adds_up:

@@ -28,6 +28,10 @@ _UNLIMITED_SHARE = 0.8
 # An export seems to leave out days without use if it lacks this many days of a year, and share.
 _MIN_DAYS_LACKING, _MIN_SHARE_LACKING = 5, 0.1
 _ROUNDING = 1e-9
+# A spike is this many times the highest of the last days with use, of which there are so many.
+_SPIKE_FACTOR, _DAYS_WITH_USE = 4, 28
+# So many spikes among seven days with use are a new level.
+_LASTING_SPIKES = 3
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Demand:
     is_censored: pd.DataFrame
     # Returns that are larger than the use before them, and so were not netted.
     is_stray_return: pd.DataFrame
+    is_spike: pd.DataFrame
     zeros: bool
 
     @classmethod
@@ -48,24 +53,28 @@ class Demand:
         """With `zeros`, a day without a row, between an item's first and the file's last, is 0."""
         first = int(rows["step"].min()) if len(rows) else last + 1
         days = pd.RangeIndex(first, last + 1)
-        recorded, counts, deliveries = (
+        recorded, counts, deliveries, adjustments = (
             rows.pivot(index="step", columns="item", values=name).reindex(days).astype(float)
-            for name in ("consumption", "stock", "resupply")
+            for name in ("consumption", "stock", "resupply", "adjustment")
         )
         is_exported = (days <= rows["step"].max())[:, None]
         has_begun = recorded.ffill().notna()
         use = recorded.mask(recorded.isna() & has_begun & is_exported, 0) if zeros else recorded
-        is_empty = _is_empty(recorded, counts, deliveries) & is_exported
+        is_empty = (
+            _is_empty(recorded, counts, deliveries.add(adjustments, fill_value=0)) & is_exported
+        )
 
         values = use.to_numpy(float, copy=True)
-        is_censored, is_stray = np.zeros((2, *values.shape), bool)
+        is_censored, is_stray, is_spike = np.zeros((3, *values.shape), bool)
         for item, empty_days in enumerate(is_empty.to_numpy(bool).T):
             values[:, item], is_stray[:, item] = _netted(values[:, item])
+            values[:, item], is_spike[:, item] = _without_spikes(values[:, item])
             values[:, item], is_censored[:, item] = _uncensored(values[:, item], empty_days)
-        values_frame, censored, stray = (
-            pd.DataFrame(each, days, recorded.columns) for each in (values, is_censored, is_stray)
+        demand, censored, stray, spikes = (
+            pd.DataFrame(each, days, recorded.columns)
+            for each in (values, is_censored, is_stray, is_spike)
         )
-        return cls(values_frame, recorded, censored, stray, zeros)
+        return cls(demand, recorded, censored, stray, spikes, zeros)
 
     def findings(self, days: int | None = None) -> list[Finding]:
         """Warn of the items whose demand was not their recorded use, ever or in the last `days`."""
@@ -73,6 +82,7 @@ class Demand:
         out_of_stock = list(self.values.columns[self.is_censored.loc[recent].any()])
         returns = _items_and_days(self.is_stray_return.loc[recent])
         netted = _items_and_days(((self.recorded < 0) & ~self.is_stray_return).loc[recent])
+        spikes = _items_and_days(self.is_spike.loc[recent])
         sparse = [] if self.zeros else self._listed_only_when_used()
         return warnings(
             stock_was_there=(
@@ -89,6 +99,11 @@ class Demand:
                 len(returns),
                 f"A return is larger than the use of the {_RETURN_DAYS} days before, so its day"
                 f" is left as a gap: {some_of(returns, MAX_ITEMS_NAMED)}.",
+            ),
+            use_is_plausible=(
+                len(spikes),
+                f"A day's use is over {_SPIKE_FACTOR} times the item's recent highest, and is taken"
+                f" as that highest in forecasts: {some_of(spikes, MAX_ITEMS_NAMED)}.",
             ),
             days_have_rows=(
                 len(sparse),
@@ -141,6 +156,18 @@ def _netted(use: Array) -> tuple[Array, Array]:
             latest_first -= np.clip(returned - (issued.cumsum() - issued), 0, issued)
             use[day] = 0
     return use, is_stray
+
+
+def _without_spikes(use: Array) -> tuple[Array, Array]:
+    """Limit single days that would otherwise set the order for months. Also return which."""
+    demand, is_spike = use.copy(), np.zeros(len(use), bool)
+    used = np.flatnonzero(use > 0)
+    for at in range(_DAYS_WITH_USE, len(used)):
+        day, before = used[at], used[at - _DAYS_WITH_USE : at]
+        if use[day] > _SPIKE_FACTOR * (highest := demand[before].max()):
+            is_spike[day] = is_spike[before[-6:]].sum() + 1 < _LASTING_SPIKES
+            demand[day] = highest if is_spike[day] else use[day]
+    return demand, is_spike
 
 
 def _uncensored(use: Array, is_empty: Array) -> tuple[Array, Array]:

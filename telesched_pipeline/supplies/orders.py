@@ -82,17 +82,18 @@ def orders(
     short = list(at_risk.sort_values("p_run_out", ascending=False)["item"])
     unknown = sorted(set(items["item"]) - set(paths.panel.units))
     findings = warnings(
-        stock_lasts=(
-            len(short),
-            f"May run out before a new order can come: {some_of(short, MAX_ITEMS_NAMED)}.",
-        ),
         listed_items_have_use=(
             len(unknown),
             "Items of inbox/items have no row in inbox/supplies, so their terms are not used:"
             f" {some_of(unknown, MAX_ITEMS_NAMED)}.",
         ),
     )
-    return rows, [*findings, *stock.doubts(positions), *paths.findings()]
+    # One for each item, so that an alert recovers only when its own item does.
+    running_out = [
+        Finding("stock_lasts", "warn", 1, f"May run out before a new order can come: {item}.")
+        for item in short
+    ]
+    return rows, [*running_out, *findings, *stock.doubts(positions), *paths.findings()]
 
 
 def _order(paths: Array, row: Any, is_buffered: bool) -> dict[str, float]:

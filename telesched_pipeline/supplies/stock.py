@@ -16,7 +16,7 @@ _MAX_COUNT_AGE_DAYS = 14
 # An open order that is this much later than its lead time is no longer counted on.
 _MAX_DAYS_OVERDUE = 14
 _FIGURES = ["stock", "on_order"]
-_DAY = ["consumption", "resupply", *_FIGURES]
+_DAY = ["consumption", "resupply", "adjustment", *_FIGURES]
 
 
 def dated(items: pd.DataFrame, before: pd.DataFrame, day: date) -> pd.DataFrame:
@@ -110,7 +110,9 @@ def _position(rows: pd.DataFrame, terms: Any) -> dict[str, object]:
     ledger, is_count_listed = _Ledger(), False
     today = rows.index[-1]
     listed_on = terms.as_of if terms.as_of <= today else today
-    for day, (used, received, count, on_order) in zip(rows.index, rows.to_numpy(), strict=True):
+    for day, figures in zip(rows.index, rows.to_numpy(), strict=True):
+        used, received, adjustment, count, on_order = figures
+        ledger.stock += np.nan_to_num(adjustment)
         ledger.move(used, received, terms.daily_use)
         if np.isnan(received):
             ledger.receive(ledger.unrecorded_delivery(count))

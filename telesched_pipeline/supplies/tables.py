@@ -14,6 +14,7 @@ _USE = (
     Column("stock", "number", "On hand at the end of the day, if known."),
     Column("on_order", "number", "Ordered and not yet received, if known."),
     Column("resupply", "number", "Received on the day, if known."),
+    Column("adjustment", "number", "Stock gained by transfers, less that lost to those and waste."),
     Column("admissions", "number", "Patients admitted on the day, if known."),
     Column("readings", "integer", "Rows of the source file with the same item and time."),
 )

@@ -276,3 +276,20 @@ def test_what_if_names_the_limits_that_a_move_breaks():
 def test_what_if_refuses_a_change_that_it_cannot_judge(change, cause):
     with pytest.raises(InputError, match=cause):
         compare(**change)
+
+
+@pytest.mark.parametrize(("action", "days"), [("not called", 2), ("declined", 1), ("came back", 1)])
+def test_a_secondment_can_end_on_a_day_that_has_a_listing_of_its_own(action, days):
+    plan = listed((0, "N0"), (1, "N0"))
+    sheet = records((0, "N0", "called"), (1, "N0", action))
+    rows, _ = done.with_records(network("AAA"), done.as_deployments(plan, plan), sheet)
+    assert list(rows["called"]) == [True, False] and rows["days"][0] == days
+
+
+def test_a_wrong_year_and_a_nurse_who_has_left_get_warnings():
+    sheet = records(*((day, "N0", "called") for day in (-400, 0, -365, 365)))
+    [finding] = daily.misdated(sheet, MONDAY, DeploymentSettings())
+    assert finding.count == 2
+    calls = listed((0, "N0"), (0, "Gone"), called=True)
+    [finding] = daily.left_the_pool(network("AAA"), done.as_deployments(calls, calls), MONDAY)
+    assert "shift: Gone." in finding.message

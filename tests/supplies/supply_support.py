@@ -10,7 +10,9 @@ FIRST = pd.Timestamp("2025-01-01")
 def daily(consumption, item="Saline", **columns):
     """One item's rows from FIRST on. A day without any figure has no row."""
     given = pd.DataFrame({"consumption": consumption, **columns}, dtype=float)
-    rows = given.reindex(columns=["consumption", "stock", "on_order", "resupply", "admissions"])
+    rows = given.reindex(
+        columns=["consumption", "stock", "on_order", "resupply", "adjustment", "admissions"]
+    )
     rows = rows.assign(item=item, date=pd.date_range(FIRST, periods=len(rows)))
     return rows[given.notna().any(axis=1)]
 

@@ -5,11 +5,14 @@ import pandas as pd
 import pytest
 from numpy import nan
 from supply_support import FIRST, daily, messages
-from support import telesched
+from support import make_site, telesched
 
 from telesched_pipeline.config import Settings
+from telesched_pipeline.engine.pipeline import Pipeline
+from telesched_pipeline.engine.site import Site
 from telesched_pipeline.errors import InputError
 from telesched_pipeline.reading import notes
+from telesched_pipeline.supplies.inputs import USE
 from telesched_pipeline.supplies.inputs.readers import read_supply_use
 from telesched_pipeline.supplies.panel import UsePanel
 
@@ -130,3 +133,32 @@ def test_a_backtest_sees_through_a_stock_out_and_a_return(tmp_path):
     assert pd.read_csv(tmp_path / "out.csv")["p50"].between(18, 22).all()
     assert "not taken as their demand: Saline" in result.err and "on 2025-02-10" in result.err
     assert float(result.err.partition("(written)")[2].split()[1]) < 2
+
+
+def test_movements_are_known_by_their_parts_and_waste_is_no_use(tmp_path):
+    names = {"Ward issue": 40, "Patient return": 5, "PO Receipt": 100, "Transfer in": 7}
+    names |= {"Waste": 20, "Return to vendor": 30, "Opening balance": 900}
+    rows = (f"2025-03-03,Gloves,{amount},{name}" for name, amount in names.items())
+    day, _ = read(tmp_path, "date,item,quantity,type", *rows)
+    assert list(day[["consumption", "resupply", "adjustment"]]) == [35, 100, -43]
+
+
+def test_parts_of_a_day_add_up_across_files_unless_they_overlap(tmp_path):
+    site = make_site(tmp_path)
+    exports = {
+        "a.csv": ["2025-03-03 08:00,Tape,12,500,", "2025-03-03 09:00,Tape,3,,600"],
+        "b.csv": ["2025-03-03 15:00,TAPE,10,,", "2025-03-04 08:00,TAPE,99,,"],
+        "c.csv": ["2025-03-04 08:00,tape,4,,", "2025-03-04 10:00,tape,5,,"],
+    }
+    for name, rows in exports.items():
+        text = "\n".join(["time,item,used,received,stock", *rows])
+        (site / "inbox/supplies" / name).write_text(text)
+        found = Pipeline(Site.open(site)).table(USE)
+    assert list(found["item"]) == ["Tape", "Tape"] and list(found["consumption"]) == [25, 9]
+    assert list(found.iloc[0][["resupply", "stock"]]) == [500, 590]
+
+
+def test_a_single_spike_is_limited_and_named_but_a_new_level_is_believed():
+    panel = panel_of(daily([*USUAL, *USUAL, 400, *USUAL[:8], 400, 400, 400, 400]))
+    assert list(panel.values[40:, 0]) == [22, *USUAL[:8], 22, 22, 400, 400]
+    assert "Saline on 2025-02-10" in messages(panel.demand.findings())["use_is_plausible"]

@@ -93,3 +93,8 @@ def test_a_site_dates_the_lists_figures_from_when_they_came(tmp_path):
 
     assert days_of_figures(3, "A,100,1,\nB,5,1,\nC,5,1,2025-01-02") == [3, 3, 2]
     assert days_of_figures(5, "A,100,12,\nB,6,1,\nC,5,1,2025-01-04") == [3, 5, 4]
+
+
+def test_waste_and_transfers_move_the_stock():
+    rows = daily([5, 5, 5], stock=[100, nan, nan], adjustment=[-9, -30, 10])
+    assert figures(position(rows, 3)) == [70, 0]

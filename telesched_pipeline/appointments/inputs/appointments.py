@@ -96,6 +96,8 @@ def _statuses(cells: Cells, site_words: Mapping[str, str]) -> pd.Series:
         "is not attended, no-show, cancelled or booked; give its meaning in the setting"
         " appointments.statuses"
     )
+    # The error quotes the status, and one such as "Merged into 770123" holds a patient's id.
+    cells.text["outcome"] = words.str.replace(r"\S*\d{4}\S*", "…", regex=True)
     cells.complain("outcome", status.isna() & ~words.duplicated(), remedy)
     return status.astype("str")
 

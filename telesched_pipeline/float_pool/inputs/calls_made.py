@@ -6,7 +6,13 @@ import pandas as pd
 
 from telesched_pipeline.config import InputSettings
 from telesched_pipeline.config.float_pool import LONGEST_SECONDMENT
-from telesched_pipeline.float_pool.deployments import CALLED, DECLINED, ELSEWHERE, NOT_CALLED
+from telesched_pipeline.float_pool.deployments import (
+    CALLED,
+    CAME_BACK,
+    DECLINED,
+    ELSEWHERE,
+    NOT_CALLED,
+)
 from telesched_pipeline.names import plain
 from telesched_pipeline.reading.headers import Layout, read_columns
 
@@ -24,6 +30,7 @@ _WORDS = {
     CALLED: ("called in", "sent", "went", "accepted", "deployed"),
     NOT_CALLED: ("stood down", "stayed home", "stays home", "home", "cancelled", "canceled"),
     DECLINED: ("refused", "sick", "unavailable", "no answer"),
+    CAME_BACK: ("back", "returned", "ended early"),
     ELSEWHERE: ("elsewhere", "redirected", "reassigned"),
 }
 _ACTIONS = {plain(word): action for action, words in _WORDS.items() for word in (action, *words)}

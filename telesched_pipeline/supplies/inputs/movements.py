@@ -1,4 +1,6 @@
-"""A storeroom's log, whose rows are issues, returns and receipts."""
+"""A storeroom's log, whose rows are issues, returns, receipts, transfers and waste."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,16 +11,16 @@ from telesched_pipeline.reading.notes import unused
 from telesched_pipeline.reading.totals import TOTAL
 from telesched_pipeline.reading.values import Cells
 
-_WORDS = {
-    "issue": "issue issued issues goodsissue use used usage consumption consumed dispense dispensed"
-    " sale sold charge withdrawal pick",
-    "return": "return returned returns returntostock credit reversal",
-    "receipt": "receipt receipts received receive goodsreceipt delivery delivered resupply restock"
-    " refill",
-    "other": "adjustment adjust adj count cyclecount stocktake transfer waste wasted expired"
-    " writeoff returntovendor returntosupplier",
+# The first pattern that is found in a movement's name, without its spaces, gives its kind.
+_KINDS = {
+    "loss": r"return.*(vendor|supplier)|(vendor|supplier)return|transfer(red)?out|waste|expir"
+    r"|writ(e|ten)off|damage|scrap",
+    "gain": r"transfer(red)?in",
+    "other": r"adjust|^adj$|count$|stocktake|transfer|balance|(receipt|delivery)reversal",
+    "return": r"return|credit|reversal",
+    "receipt": r"receipt|receive|deliver|resupply|restock|refill",
+    "issue": r"issue|^used?$|usage|consum|dispens|^sales?$|sold|charge|withdraw|pick",
 }
-_KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split()}
 # With fewer negative figures than this, they may all be returns.
 _MIN_NEGATIVES = 5
 
@@ -38,9 +40,11 @@ def netted(cells: Cells, rows: pd.DataFrame) -> pd.DataFrame:
         is_ledger = np.sign(amount[kinds == "issue"]).sum() < 0
         issued = (-amount if is_ledger else amount).where(kinds == "issue")
         cells.report_rows(kinds == "other", "of movements other than use and receipts not used")
+        signs = kinds.map({"gain": 1, "loss": -1})
         rows = rows.assign(
             consumption=issued.mask(kinds == "return", -amount.abs()),
             resupply=rows["resupply"].fillna(amount.where(kinds == "receipt")),
+            adjustment=signs * amount.abs(),
         )
     elif (signs := np.sign(rows["consumption"])).sum() < 0 and (signs < 0).sum() >= _MIN_NEGATIVES:
         raise InputError(
@@ -54,6 +58,10 @@ def netted(cells: Cells, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(consumption=rows["consumption"].sub(returned, fill_value=0))
 
 
+def _kind_of(name: str) -> str | None:
+    return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, name)), None)
+
+
 def _kinds(cells: Cells) -> pd.Series | None:
     """Each row's kind of movement, or None if no column gives one."""
     if "movement" not in cells.text:
@@ -61,7 +69,7 @@ def _kinds(cells: Cells) -> pd.Series | None:
     words, header = cells.text["movement"], cells.origins[0].headers["movement"]
     # It still tells rows apart, and marks subtotals.
     cells.unused = cells.unused.assign(**{header: words})
-    kinds = words.map({word: _KINDS.get(plain(word)) for word in words.unique()})
+    kinds = words.map({word: _kind_of(plain(word)) for word in words.unique()})
     if kinds.isna().all():
         unused(
             f"{cells.where}: 1 column not used: {header}, which names no issue, return or receipt"

@@ -1,6 +1,7 @@
 """Daily consumption and the list of items, each from one file."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,8 @@ _ITEMS = {
 }
 # Where fewer of the rows than this repeat a time, the file is hardly a log.
 _RARE_SHARE = 0.02
-_FLOWS, _LEVELS = ["consumption", "resupply"], ["stock", "on_order", "admissions"]
+_FLOWS, _LEVELS = ["consumption", "resupply", "adjustment"], ["stock", "on_order", "admissions"]
+_SPAN = ["first_time", "last_time"]
 
 
 def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
@@ -50,7 +52,10 @@ def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
         _USE | _NAMES,
         required,
         wide=("item", "consumption"),
-        fallbacks={"consumption": ("quantity_used", "qty", "value"), "movement": ("type",)},
+        fallbacks={
+            "consumption": ("quantity_used", "qty", "quantity", "value"),
+            "movement": ("type",),
+        },
         per_series=("resupply", "returned", "stock", "on_order"),
         single_series=True,
     )
@@ -67,10 +72,45 @@ def read_supply_use(path: Path, settings: Settings) -> pd.DataFrame:
     )
     if rows.empty:
         raise InputError(f"{path}: there are no rows below the header")
+    steps = rows.groupby("item")["when"].diff().dt.total_seconds()
+    if (steps < 0).sum() > (steps > 0).sum():  # the newest row comes first, within a day too
+        rows = rows[::-1]
     rows = _at_end_of_day(_entries(cells, rows).sort_values("when", kind="stable"))
     days = rows.groupby(["item", rows["when"].dt.normalize().rename("date")])
     parts = days[_FLOWS].sum(min_count=1), days[_LEVELS].last(), days["readings"].max()
-    return pd.concat(parts, axis=1).reset_index()
+    span = days["when"].agg(first_time="min", last_time="max")
+    return pd.concat([*parts, span], axis=1).reset_index()
+
+
+def combined(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row per item and day, from those of all files, the oldest file first.
+
+    An item keeps its first spelling. Parts of a day whose times do not overlap add up, as with a
+    morning's export and an evening's. Otherwise the newest file's row is the whole day.
+    """
+    key = ["item", "date"]
+    rows = rows.assign(**{name: np.nan for name in ("adjustment", *_SPAN) if name not in rows})
+    rows["item"] = rows.groupby(rows["item"].str.casefold())["item"].transform("first")
+    newest = rows.drop_duplicates(key, keep="last").copy()
+    timed = rows[pd.to_datetime(rows["last_time"]) > rows["date"]].drop_duplicates(
+        [*key, *_SPAN], keep="last"
+    )
+    for _, parts in timed[timed.duplicated(key, keep=False)].groupby(key):
+        if (label := parts.index[-1]) in newest.index:
+            newest.loc[label, _FLOWS + _LEVELS] = _whole_day(parts)
+    return newest
+
+
+def _whole_day(parts: pd.DataFrame) -> pd.Series:
+    apart: list[Any] = []
+    for part in parts[::-1].itertuples():
+        if all(
+            part.last_time < each.first_time or each.last_time < part.first_time for each in apart
+        ):
+            apart.append(part)
+    parts = parts.loc[[part.Index for part in apart]].sort_values("first_time")
+    parts = _at_end_of_day(parts.assign(when=parts["last_time"]))
+    return pd.concat([parts[_FLOWS].sum(min_count=1), parts[_LEVELS].ffill().iloc[-1]])
 
 
 def _at_end_of_day(rows: pd.DataFrame) -> pd.DataFrame:
@@ -82,7 +122,7 @@ def _at_end_of_day(rows: pd.DataFrame) -> pd.DataFrame:
     so_far = so_far.groupby([rows["item"], rows["when"]]).transform("last")
     later = so_far.groupby([rows["item"], day]).transform("last") - so_far
     return rows.assign(
-        stock=rows["stock"] + later["resupply"] - later["consumption"],
+        stock=rows["stock"] + later["resupply"] + later["adjustment"] - later["consumption"],
         on_order=(rows["on_order"] - later["resupply"]).clip(lower=0),
     )
 
