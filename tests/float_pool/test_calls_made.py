@@ -206,13 +206,16 @@ def test_money_is_at_the_sites_rates_and_else_at_the_planners_costs():
 def test_a_sheet_is_read_as_people_write_it(tmp_path):
     path = tmp_path / "sheet.csv"
     path.write_text(
-        "Date;Name;Done;Sent to;Notes\nTue 04 Mar 2025;Ada;Stood down;;\n2025-03-04;Bo;;B;\n"
+        "Date;Name;Done;Sent to;Notes\nTue 04 Mar 2025;Zoe\u0308;Stood down;;\n2025-03-04;Bo;;B;\n"
         "2025-03-04;Cy;SENT ELSEWHERE;C;Surge\n2025-03-04;Di;ask Mrs Patient;;\n"
     )
     with notes.collecting() as unused:
         rows = read_calls_made(path, InputSettings())
     assert list(rows["action"]) == ["not called", "sent elsewhere"] and set(rows["date"]) == {on(1)}
+    assert list(rows["nurse"]) == ["Zoë", "Cy"]
     assert len(unused) == 2 and "Mrs Patient" not in "".join(unused)
+    path.write_text("date,nurse,action\n")
+    assert read_calls_made(path, InputSettings()).empty
     path.write_text("date,nurse,action\n2025-03-04,Ada,called\n2025-03-04,ada,declined\n")
     with pytest.raises(InputError, match=r"row 3.*earlier row for this date"):
         read_calls_made(path, InputSettings())

@@ -43,7 +43,8 @@ def read_calls_made(path: Path, settings: InputSettings) -> pd.DataFrame:
     layout = Layout("calls_made", _COLUMNS, [["date"], ["nurse"], ["action"]], private=private)
     cells = read_columns(path, layout, settings)
     cells.fill(_COLUMNS)
-    text = cells.text
+    # A Mac may save an accent apart from its letter, and the pool's names have them joined.
+    text = cells.text.apply(lambda column: column.str.normalize("NFC"))
     rows = pd.DataFrame(
         {
             "date": cells.dates("date"),
