@@ -90,4 +90,4 @@ def test_a_site_scores_what_it_published_and_alerts_on_a_jump(site):
         a["message"] for a in alerts(site, "warn") if a["table"] == "forecast_control"
     )
     assert "above their control limit" in messages and "has shifted" in messages
-    assert "<b>East</b> has shifted" in (site / "outbox/2025-03-23/report.html").read_text()
+    assert "<b>East</b> has been well above" in (site / "outbox/2025-03-23/report.html").read_text()
