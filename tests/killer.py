@@ -5,6 +5,7 @@ killed at the next such moment, and its exit status is printed. Forking saves im
 libraries each time.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -12,12 +13,15 @@ from pathlib import Path
 
 import dagster  # noqa: F401
 import duckdb  # noqa: F401
-import great_expectations  # noqa: F401
 import lightgbm  # noqa: F401
+import matplotlib.figure  # noqa: F401
+import scipy.stats  # noqa: F401
 import sqlalchemy
-import statsmodels.api  # noqa: F401
 
+import telesched_pipeline.orchestration.launch  # noqa: F401
 from telesched_pipeline.cli import main
+from telesched_pipeline.engine.stage import all_stages
+from telesched_pipeline.files import code_version
 
 
 def run_and_die(site, moment, count):
@@ -40,6 +44,8 @@ def run_and_die(site, moment, count):
 
 
 if __name__ == "__main__":
+    all_stages(), code_version()
+    gc.freeze()
     while line := sys.stdin.readline():
         moment, count = line.split()
         if not (child := os.fork()):

@@ -1,6 +1,7 @@
 """Small sites and files for the tests."""
 
 import contextlib
+import functools
 import io
 import json
 import socket
@@ -154,10 +155,15 @@ def tables(root):
     """Every published partition's rows, as read from its file, by table and day."""
     paths = sorted(root.glob("lake/[!_]*/*.parquet"))
     return {
-        (p.parent.name, p.stem): digest(pq.read_table(p).to_pylist())
+        (p.parent.name, p.stem): _rows_in(p.read_bytes())
         for p in paths
         if p.parent.name != "outbox"
     }
+
+
+@functools.lru_cache(5000)
+def _rows_in(parquet):
+    return digest(pq.ParquetFile(io.BytesIO(parquet)).read(use_threads=False).to_pylist())
 
 
 def free_port():

@@ -51,7 +51,7 @@ def demo(wheel, tmp_path_factory):
     for path in folder.glob("site/inbox/*/*.csv"):
         path.write_text(path.read_text().replace("Demo North ICU", MARKUP))
     settings = folder / "site/telesched.toml"
-    settings.write_text(re.sub(r"# (time_limit_seconds =).*", r"\1 8", settings.read_text()))
+    settings.write_text(re.sub(r"# (time_limit_seconds =).*", r"\1 4", settings.read_text()))
     output = subprocess.check_output(
         [sys.executable, folder / "lib/bin/telesched", "demo", "site"], **options
     )

@@ -44,9 +44,10 @@ def test_running_again_changes_nothing(site):
 
 def test_nonsense_after_a_day_changes_none_of_its_outputs(tmp_path):
     day, sites = "2025-03-12", []
+    settings = QUICK.replace("time_limit_seconds = 8", "time_limit_seconds = 2")
     for name in ("true", "nonsense"):
         site = create_demo(tmp_path / name, date(2025, 3, 19), days=26, seed=3)
-        (site.root / "telesched.toml").write_text(QUICK + "[screening]\nenabled = false")
+        (site.root / "telesched.toml").write_text(settings + "[screening]\nenabled = false")
         sites.append(site.root)
     for path in (sites[1] / "inbox").glob("*/*.csv"):
         rows = pd.read_csv(path)

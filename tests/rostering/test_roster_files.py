@@ -289,7 +289,7 @@ def test_the_real_month_is_legal_and_the_same_from_the_command_and_from_a_site(s
         "--out",
         out,
         "--time-limit",
-        30,
+        14,
     )
     figures = scorer(
         shared, "audit_telemed.py", shared / "data/telemed/clean", out / "schedule.csv"
@@ -297,7 +297,7 @@ def test_the_real_month_is_legal_and_the_same_from_the_command_and_from_a_site(s
     assert figures["covered"] + rows(out / "uncovered.csv")["short"].sum() == figures["of"]
     assert figures["covered"] > 8200
 
-    root = make_site(tmp_path / "site", settings="[roster]\ntime_limit_seconds = 30")
+    root = make_site(tmp_path / "site", settings="[roster]\ntime_limit_seconds = 14")
     shutil.copytree(folder, root / "inbox/roster/2025-10")
     shutil.copy(RULES_FILE, root / "roster-rules.toml")
     assert telesched("run", root).code == 0
