@@ -69,6 +69,10 @@ class Cells(TableText):
         unclear = pd.Series(False, text.index)
         is_typed = all(origin.has_decimal_points for origin in self.origins)
         may_have_thousands = whole or given.str.fullmatch(r"\d{3}").any()
+        if not may_have_thousands and given.str.fullmatch(_THOUSANDS.format("[.]")).any():
+            # Beside a decimal comma in any column, a point is hardly a decimal mark too.
+            columns = (values.astype("str") for _, values in self.text.items())
+            may_have_thousands = any(each.str.fullmatch(r"-?\d+,\d\d?").any() for each in columns)
         for mark in ",." if may_have_thousands and not is_typed else ",":
             grouped = given.str.fullmatch(_THOUSANDS.format(f"[{mark}]"))
             if not grouped.any() or given[~grouped].str.contains(mark, regex=False).any():

@@ -162,3 +162,8 @@ def test_a_single_spike_is_limited_and_named_but_a_new_level_is_believed():
     panel = panel_of(daily([*USUAL, *USUAL, 400, *USUAL[:8], 400, 400, 400, 400]))
     assert list(panel.values[40:, 0]) == [22, *USUAL[:8], 22, 22, 400, 400]
     assert "Saline on 2025-02-10" in messages(panel.demand.findings())["use_is_plausible"]
+
+
+def test_a_point_beside_decimal_commas_may_be_thousands(tmp_path):
+    with pytest.raises(InputError, match="could be thousands"):
+        read(tmp_path, "date;item;used;stock", "2025-03-03;Gauze;2,5;1.200", "2025-03-04;Gauze;4;")
