@@ -3,6 +3,7 @@
 Exit status: 0 done, 1 a gate or a run failed, 2 bad input or usage.
 """
 
+import atexit
 import gc
 from collections.abc import Callable
 from typing import Annotated
@@ -72,6 +73,7 @@ def _options(
 def main(args: list[str] | None = None) -> None:
     # The libraries make a million lasting objects, which Python would search again and again.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # and several times more while it shuts down
     try:
         app(args, prog_name="telesched")
     except InputError as error:

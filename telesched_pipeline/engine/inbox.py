@@ -22,6 +22,8 @@ from telesched_pipeline.reading.inputs import Feed, TableInput, Tables
 
 # Puts each unit under its present name, before rows with the same key are merged.
 Rename = Callable[[pd.DataFrame], pd.DataFrame]
+# By table, day and the hash of its rows.
+_LAST_TIMES: dict[tuple[str, date, str], pd.Timestamp] = {}
 
 
 class _Readings(NamedTuple):
@@ -102,6 +104,13 @@ class Inbox:
                 parts.append(rows[rows["day"].isin(pd.to_datetime(sorted(counted)))])
         rows = renamed(pd.concat(parts, ignore_index=True))
         return rows.groupby(list(contract.key), as_index=False).last() if len(rows) else rows
+
+    def last_time(self, table: str, day: date) -> pd.Timestamp:
+        """The time of the day's last reading. Every step of a run asks, so it is remembered."""
+        key = table, day, self.days(table)[day]
+        if key not in _LAST_TIMES:
+            _LAST_TIMES[key] = self.rows(table, [day])["time"].max()
+        return _LAST_TIMES[key]
 
     def content(self, folder: str) -> str:
         """A hash of the folder's files that count; empty if it has none."""

@@ -116,7 +116,7 @@ class Snapshot:
         """The hour of the newest census reading, in UTC."""
         if self.last_day is None or self.last_day not in self.inbox.days(CENSUS.name):
             return None
-        return self.inbox.rows(CENSUS.name, [self.last_day])["time"].max()
+        return self.inbox.last_time(CENSUS.name, self.last_day)
 
     def so_far(self, day: date) -> pd.Timestamp | None:
         """For the day that is still arriving, the hour that it has reached. None for any other."""
