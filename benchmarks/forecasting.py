@@ -10,13 +10,14 @@ from benchmarks.harness import Measured, measure, row, scored, shared, telesched
 from telesched_pipeline.forecasting.models import selectable
 
 PROTOCOLS = {
-    "montreal_hourly.csv": ("2025-02-01", 13, "1,2,3,4,12,24,48,72"),
-    "texas_daily.csv": ("2022-12-10", 3, "1,3,7,14,21"),
+    "census/montreal_hourly.csv": ("2025-02-01", 13, "1,2,3,4,12,24,48,72"),
+    "census/texas_daily.csv": ("2022-12-10", 3, "1,3,7,14,21"),
+    "network/census.csv": ("2022-10-31", 2, "1,2,3,7,14,21"),
 }
 
 
 def main(parts: list[str], file: Path, out: Path) -> None:
-    test_from, every, horizons = PROTOCOLS[file.name]
+    test_from, every, horizons = PROTOCOLS[f"{file.parent.name}/{file.name}"]
     options = "--test-from", test_from, "--every", every, "--horizons", horizons, "--out", out
 
     def report(name: str, run: Measured) -> None:
@@ -72,4 +73,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for series in PROTOCOLS:
             wanted = sys.argv[1:] or ["default", "library", "models"]
-            main(wanted, shared() / "data" / "census" / series, Path(scratch) / "forecasts.csv")
+            main(wanted, shared() / "data" / series, Path(scratch) / "forecasts.csv")
