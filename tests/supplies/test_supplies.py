@@ -38,7 +38,7 @@ def use_frame(first="2022-06-01"):
         for item, rate in rates.items()
     ]
     rows = pd.concat(parts, ignore_index=True)
-    return rows.assign(stock=100.0, on_order=np.nan, resupply=0.0, admissions=20.0)
+    return rows.assign(stock=100.0, on_order=np.nan, resupply=0.0, adjustment=0.0, admissions=20.0)
 
 
 @pytest.fixture(scope="module")
